@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxod._constants import SYSTEMS
 from jaxod._earth.environment import Environment
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.netcdf import Variable, to_dataset
 
 # Satellites of one constellation that the filter can remember at once.
@@ -35,12 +35,15 @@ class Epoch(eqx.Module):
     tag_offset: Float[Array, "*epochs"]  # the receiver's time tag minus `time`
 
     satellite: Int[Array, "*epochs channels"]  # 100 * index in SYSTEMS + PRN; 0 in an empty channel
-    slot: Int[Array, "*epochs channels"]  # SLOTS_PER_SYSTEM * index in Arc.systems + seat; -1 in an empty channel
+    slot: Int[
+        Array, "*epochs channels"
+    ]  # SLOTS_PER_SYSTEM * index in Arc.systems + its number there; -1 in an empty channel
     code: Float[Array, "*epochs channels"]  # ionosphere-free; with one frequency, the plain code
     phase: Float[Array, "*epochs channels"]  # ionosphere-free; with one frequency, (code + phase) / 2
     has_code: Bool[Array, "*epochs channels"]
     has_phase: Bool[Array, "*epochs channels"]
     wind_up_length: Float[Array, "*epochs channels"]  # what one turn of the antenna adds to `phase`
+    signal_strength: Float[Array, "*epochs channels 2"]  # of both bands, in the file's unit; 0 where it gives none
 
     new_satellite: Bool[Array, "*epochs channels"]  # the slot held no satellite, or another one, before
     new_pass: Bool[Array, "*epochs channels"]  # the channel did not hold this satellite one step earlier
@@ -101,7 +104,7 @@ class Arc(eqx.Module):
             empty = False if values.dtype == bool else np.nan
             table = np.full((len(tracked), len(numbers), *values.shape[2:]), empty)
             table[np.nonzero(tracked)[0], column] = values[tracked]
-            dimensions = ("time", "satellite", "xyz")[: table.ndim]
+            dimensions = ("time", "satellite", "band" if name == "signal_strength" else "xyz")[: table.ndim]
             variables[name] = Variable(dimensions, table, {"units": unit, "long_name": meaning})
         ephemeris, frequencies = "precise" if setup.precise else "broadcast", 1 if setup.single_frequency else 2
         return to_dataset(variables, {"step": setup.step, "ephemeris": ephemeris, "frequencies": frequencies})
@@ -121,8 +124,9 @@ class Arc(eqx.Module):
 
 
 _DESCRIBED = {
-    "code": ("m", "ionosphere-free code; with one frequency, the plain code"),
+    "code": ("m", "ionosphere-free pseudorange; with one frequency, the plain code"),
     "phase": ("m", "ionosphere-free phase; with one frequency, (code + phase) / 2"),
+    "signal_strength": ("dB-Hz, or the file's own", "of the first and second band; 0 where unknown"),
     "new_pass": ("1", "the satellite was acquired"),
     "new_phase_arc": ("1", "the phase does not continue that of one step earlier"),
     "new_ephemeris": ("1", "the ephemeris record changed"),
@@ -138,6 +142,7 @@ _EMPTY_CHANNEL: dict[str, Any] = {
     "slot": -1,
     **dict.fromkeys(("code", "phase", "wind_up_length", "emit_offset", "emitter_clock"), 0.0),
     **dict.fromkeys(("has_code", "has_phase", "new_satellite", "new_pass", "new_phase_arc", "new_ephemeris"), False),
+    "signal_strength": (0.0, 0.0),
     "ephemeris_jump": (0.0, 0.0, 0.0, 0.0),
     "emitter_position": (1.6e7, 1.2e7, 1.75e7),
     "emitter_velocity": (-2.3e3, 3.1e3, 0.0),

@@ -1,14 +1,17 @@
-"""What forces and range errors declare: tunable parameters and filter states."""
+"""What a model's parts declare: tunable parameters and filter states. And checks of what they return."""
 
 import dataclasses
 import math
+from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxod._exceptions import InputError
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,7 +33,7 @@ def parameter(
     help: str = "",
     labels: tuple[str, ...] = (),
 ) -> Any:
-    """Declare a tunable field of a `Force` or a `RangeError`.
+    """Declare a tunable field of any part of a model.
 
     Tuning keeps it within `bounds`, on a logarithmic scale if both are positive. With `labels` it is a vector with
     one named element per label; a single number then sets them all.
@@ -63,6 +66,11 @@ class State:
         per: "receiver": one state in all. "pass": one per channel, restarted at each acquisition. "satellite": one
             per GNSS satellite, remembered between passes. Forces have only the first kind.
         unit: For output files and plots.
+        ambiguity: It is the float ambiguity of the phase: it restarts with each phase arc and at each cycle slip. A
+            model without one uses the code alone. By default true for a state that is named "ambiguity".
+        adaptive: `AdaptiveNoise` may scale its walk. By default true for a state per satellite that is named "sippe".
+        limit: An estimate beyond this size shows a wrong ephemeris, and the screening is told. For states per pass or
+            per satellite; by default 20 for those per satellite in "m", and else infinite.
     """
 
     sigma: Float[ArrayLike, ""]
@@ -72,8 +80,59 @@ class State:
     tau: Float[ArrayLike, ""] = math.inf
     per: Literal["receiver", "pass", "satellite"] = "receiver"
     unit: str = "m"
+    ambiguity: bool | None = None
+    adaptive: bool | None = None
+    limit: Float[ArrayLike, ""] | None = None
 
     @classmethod
     def gauss_markov(cls, sigma: Float[ArrayLike, ""], tau: Float[ArrayLike, ""], **others: Any) -> "State":
         """A stationary first-order Gauss-Markov process."""
         return cls(sigma=sigma, tau=tau, walk=sigma * jnp.sqrt(2.0 / tau), **others)
+
+
+def declared(part: str, states: Any) -> Iterator[tuple[str, State]]:
+    """A part's states, checked, and with the documented defaults in place of what they leave open."""
+    if not isinstance(states, Mapping) or not all(isinstance(state, State) for state in states.values()):
+        raise InputError(f"the states of {part!r} are not understood", "Return a dictionary of jaxod.State by name.")
+    for name, state in states.items():
+        per_satellite = state.per == "satellite"
+        defaults = {
+            "ambiguity": name == "ambiguity",
+            "adaptive": per_satellite and name == "sippe",
+            "limit": 20.0 if per_satellite and state.unit == "m" else math.inf,
+        }
+        changes: dict[str, Any] = {key: value for key, value in defaults.items() if getattr(state, key) is None}
+        state = dataclasses.replace(state, **changes)
+        for field in ("sigma", "mean", "walk", "relative_walk", "tau", "limit"):
+            _check_shape(part, f"the {field} of the state {name!r}", getattr(state, field), [()])
+        yield name, state
+
+
+def require_shape(part: str, what: str, value: Any, *shapes: tuple[int, ...]) -> Array:
+    """`value` as an array. Broadcasting would turn many a wrong shape into a wrong orbit."""
+    _check_shape(part, what, value, list(shapes))
+    return jnp.asarray(value)
+
+
+def _check_shape(part: str, what: str, value: Any, shapes: list[tuple[int, ...]]) -> None:
+    try:
+        shape = np.shape(value) if eqx.is_array_like(value) else jnp.asarray(value).shape
+    except (TypeError, ValueError):
+        shape = None
+    if shape not in shapes:
+        given = f"a {type(value).__name__}" if shape is None else f"the shape {shape}"
+        wanted = " or ".join(dict.fromkeys(map(str, shapes)))
+        raise InputError(f"{part!r} gave {given} for {what}", f"Return an array of the shape {wanted}.")
+
+
+def require_like(part: str, state: Any, before: Any) -> Any:
+    """A part's new state, which a compiled loop can only carry if it is built like the one `before`."""
+
+    def form(tree: Any) -> Any:
+        leaves, structure = jax.tree.flatten(tree)
+        return structure, [f"{jnp.result_type(leaf).name}{list(jnp.shape(leaf))}" for leaf in leaves]
+
+    if form(state) != form(before):
+        cause = f"{part!r} changed its state from {form(before)[1]} to {form(state)[1]}"
+        raise InputError(cause, "Keep the structure, shapes and types that its `start` gives.")
+    return state

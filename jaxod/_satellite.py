@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.toml import Table, read_toml
 
 MAX_GRAVITY_DEGREE = 120  # of the EGM2008 that comes with jaxod

@@ -3,10 +3,9 @@ import sys
 import types
 from pathlib import Path
 
-import make_reference
 import pytest
 
-import jaxod
+from tools import make_reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -41,8 +40,3 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_is_current():
     assert make_reference.PAGE.read_text(encoding="utf-8") == make_reference.page()
-
-
-def test_type_checkers_see_every_public_name():
-    declared = re.findall(r"^    from jaxod\S+ import \w+ as (\w+)$", Path(jaxod.__file__).read_text(), re.MULTILINE)
-    assert sorted(declared) == sorted(set(jaxod.__all__) - {"__version__"})

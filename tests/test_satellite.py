@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._satellite import Satellite, load_satellite, preset_names
 
 

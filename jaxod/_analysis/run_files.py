@@ -12,9 +12,8 @@ from jaxod._analysis.comparison import AXES, Comparison, solution_orbit
 from jaxod._analysis.summary import summarise
 from jaxod._arc import Arc
 from jaxod._constants import VERSION
-from jaxod._errors import JaxodError
+from jaxod._exceptions import JaxodError
 from jaxod._filter.flags import Status
-from jaxod._filter.model import Model
 from jaxod._filter.solution import Solution
 from jaxod._filter.variables import solution_variables
 from jaxod._formats.atomic import Content, write_file, write_files
@@ -22,6 +21,7 @@ from jaxod._formats.netcdf import Variable, write_netcdf
 from jaxod._formats.oem import format_oem
 from jaxod._formats.sp3 import format_sp3
 from jaxod._formats.text import FilePath
+from jaxod._model.model import Model
 from jaxod._satellite import Satellite
 
 

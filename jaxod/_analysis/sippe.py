@@ -14,13 +14,13 @@ from jaxod._arc import satellite_name
 from jaxod._constants import EARTH_ROTATION_RATE, SYSTEMS
 from jaxod._earth.frames import orbit_axes
 from jaxod._earth.orientation import environment_at
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._filter.flags import Flag
-from jaxod._filter.model import Model
 from jaxod._filter.solution import Solution
 from jaxod._formats.netcdf import Variable, to_dataset
 from jaxod._gnss.ephemeris import POLE, EmitterStates, Ephemeris
 from jaxod._gnss.load import Source, load_ephemeris
+from jaxod._model.model import Model
 from jaxod._observation.error import Link
 
 PARTS = (*AXES, "clock")
@@ -89,6 +89,7 @@ def sippe_analysis(
             "sin_elevation": in_orbit_axes @ np.asarray(model.antenna.boresight),
             "system": satellite // 100,
             "prn": satellite % 100,
+            "signal_strength": host.signal_strength[row],
         }
         states: dict[str, dict[str, Any]] = {key: {} for key in model.errors}
         for block in solution._layout.error_blocks:
@@ -149,7 +150,7 @@ def _code_model(
         shares = (jnp.atleast_1d(each.error(link, states[key]))[0] for key, each in model.errors.items())
         return sum(shares, jnp.zeros(()))
 
-    return jax.vmap(total)(link, states), model.noise.variances(link.sin_elevation, False)[0]
+    return jax.vmap(total)(link, states), jax.vmap(model.noise.variances)(link)[:, 0]
 
 
 def _without_noise(

@@ -29,8 +29,8 @@ def demo(
     import equinox as eqx
 
     import jaxod
-    from jaxod._cache import use_compilation_cache
     from jaxod._formats.atomic import write_file
+    from jaxod._runtime.compilation import use_compilation_cache
 
     use_compilation_cache()
     print("Simulating a day of GRACE-A under GPS. All data here are SIMULATED.", flush=True)

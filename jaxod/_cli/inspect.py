@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Exit
 
 from jaxod._cli.console import printable
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 
 
 def inspect(

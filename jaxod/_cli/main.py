@@ -20,7 +20,7 @@ from jaxod._cli.simulate import simulate
 from jaxod._cli.sweep import sweep
 from jaxod._cli.tune import tune
 from jaxod._constants import VERSION
-from jaxod._errors import InputError, JaxodError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodError, JaxodWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(demo)

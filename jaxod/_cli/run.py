@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from jaxod._cli import options
 from jaxod._cli.console import printable, warn
-from jaxod._errors import InputError, JaxodError
+from jaxod._exceptions import InputError, JaxodError
 
 
 def run(
@@ -36,8 +36,9 @@ def run(
     import jaxod
     from jaxod._analysis.comparison import as_orbit
     from jaxod._analysis.run_files import write_run
-    from jaxod._cache import quick_jit, use_compilation_cache
+    from jaxod._filter.configuration import make_layout
     from jaxod._formats.atomic import require_writable
+    from jaxod._runtime.compilation import quick_jit, use_compilation_cache
     from jaxod._satellite import load_satellite
 
     use_compilation_cache()
@@ -51,7 +52,7 @@ def run(
             observations, step=step, systems=systems, single_frequency=single_frequency, channels=channels, **sources
         )
     notices = [str(each.message) for each in caught]
-    if arc.setup.single_frequency and "ambiguity" not in model.errors:
+    if arc.setup.single_frequency and not make_layout(model, arc.setup, 1).uses_phase:
         notices.append(f"With one frequency, {model.method} keeps the ionosphere's delay. Use a method with phase.")
     for notice in notices:
         warn(notice)

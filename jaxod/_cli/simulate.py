@@ -43,7 +43,7 @@ def simulate(
 ) -> None:
     """Simulate a receiver in low orbit, under built-in or real GNSS constellations."""
     import jaxod
-    from jaxod._cache import use_compilation_cache
+    from jaxod._runtime.compilation import use_compilation_cache
 
     use_compilation_cache()
     files = jaxod.simulate(

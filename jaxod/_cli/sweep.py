@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from jaxod._cli import options
 from jaxod._cli.console import printable
-from jaxod._errors import JaxodError
+from jaxod._exceptions import JaxodError
 
 _MOST_LINES = 20
 
@@ -27,7 +27,7 @@ def sweep(
     from rich.progress import MofNCompleteColumn, Progress
 
     import jaxod
-    from jaxod._cache import use_compilation_cache
+    from jaxod._runtime.compilation import use_compilation_cache
 
     use_compilation_cache()
     console = Console(stderr=True)

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from jaxod._cli import options
 from jaxod._cli.console import printable
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 
 
 def tune(
@@ -50,8 +50,8 @@ def tune(
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     import jaxod
-    from jaxod._cache import use_compilation_cache
     from jaxod._formats.atomic import require_writable
+    from jaxod._runtime.compilation import use_compilation_cache
 
     use_compilation_cache()
     require_writable(out.parent)
@@ -61,7 +61,7 @@ def tune(
     arcs: Any
     truth: Any = reference
     if manifest is not None:
-        from jaxod._sweep.tuning_days import tuning_days
+        from jaxod._sweep.tuning_sources import tuning_days
 
         _refuse_beside_manifest(settings | {"reference": reference, "step": None if step == 30 else step}, observations)
         days = tuning_days(manifest, satellite, make_model, gravity_degree, objective == "reference", scheduler)

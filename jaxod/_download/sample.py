@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from jaxod._download.transfer import RemoteFile, checked_base_url, download
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.atomic import require_writable
 from jaxod._formats.text import read_text
 

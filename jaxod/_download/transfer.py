@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 import pooch
 
-from jaxod._errors import InputError, JaxodError
+from jaxod._exceptions import InputError, JaxodError
 from jaxod._formats.atomic import write_files
 
 MAX_DOWNLOAD_BYTES = 2**28

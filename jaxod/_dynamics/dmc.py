@@ -1,4 +1,4 @@
-"""Dynamic model compensation: estimated accelerations that stand in for what the other forces miss."""
+"""Dynamic model compensation (DMC): empirical accelerations that stand in for what the other forces miss."""
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -11,7 +11,7 @@ _AXES = ("radial", "along", "cross")
 
 
 class Dmc(Force):
-    """Three first-order Gauss-Markov accelerations along the orbit's own axes."""
+    """Three first-order Gauss-Markov accelerations along the radial, along-track and cross-track (RTN) axes."""
 
     sigma: Float[Array, "3"] = parameter(
         (3e-8, 2e-8, 8e-8), bounds=(1e-9, 1e-5), unit="m/s^2", help="size of the accelerations", labels=_AXES

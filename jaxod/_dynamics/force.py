@@ -1,6 +1,7 @@
 """The interface of a force."""
 
 import abc
+from typing import ClassVar
 
 import equinox as eqx
 from jaxtyping import Array, Float
@@ -18,7 +19,13 @@ class Point(eqx.Module):
 
 
 class Force(eqx.Module):
-    """A perturbing acceleration, beyond the Earth's point mass and J2."""
+    """A perturbing acceleration, beyond the Earth's point mass and J2.
+
+    Its dependence on position and velocity is left out of the transition matrix and of gradients, which suits anything
+    much weaker than J2. A class that sets `orbit_partials = True` has it taken in.
+    """
+
+    orbit_partials: ClassVar[bool] = False
 
     def states(self) -> dict[str, State]:
         """The states that the filter estimates for this force, by name."""
@@ -27,3 +34,10 @@ class Force(eqx.Module):
     @abc.abstractmethod
     def acceleration(self, point: Point, states: dict[str, Float[Array, ""]]) -> Float[Array, "3"]:
         """The acceleration in the GCRF, in m/s^2."""
+
+    def omitted(self, point: Point, states: dict[str, Float[Array, ""]]) -> Float[Array, "3"] | None:
+        """What this model of the force leaves out, as white acceleration that joins the process noise.
+
+        These are spectral densities in m^2/s^3, on the radial, along-track and cross-track (RTN) axes.
+        """
+        return None

@@ -6,6 +6,7 @@ import numbers
 from pathlib import Path
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
@@ -13,19 +14,22 @@ from jaxod._constants import EARTH_GM, EARTH_J2, EARTH_RADIUS
 from jaxod._dynamics.force import Force, Point
 from jaxod._dynamics.harmonics import Potentials
 from jaxod._dynamics.tides import PERMANENT_TIDE
-from jaxod._dynamics.vectors import rotate, rotate_back
-from jaxod._errors import InputError
+from jaxod._dynamics.vectors import dot, rotate, rotate_back
+from jaxod._exceptions import InputError
 from jaxod._formats.icgem import GravityCoefficients, read_icgem
 from jaxod._formats.text import FilePath
 from jaxod._satellite import MAX_GRAVITY_DEGREE, MAX_OWN_GRAVITY_DEGREE
 
 EGM2008_FILE = Path(__file__).parents[1] / "_data" / "egm2008.npz"
 
+_OMITTED_DEGREES = 32  # at 300 km, the rest add under a twentieth
+_OMITTED_SHARES = (1.0, 0.1, 1.0)
+
 
 class Gravity(Force):
     """EGM2008, or the field in the ICGEM `file`, to `degree` and order, less what `central_acceleration` applies.
 
-    The field is made tide-free, to go with `SolidTide`.
+    The field is made tide-free, to go with `SolidTide`. The degrees that it omits become process noise.
     """
 
     degree: int = eqx.field(static=True)
@@ -46,6 +50,26 @@ class Gravity(Force):
     def acceleration(self, point: Point, states: dict[str, Float[Array, ""]]) -> Float[Array, "3"]:
         to_fixed = point.environment.to_fixed
         return rotate_back(to_fixed, self.potentials.gradients(rotate(to_fixed, point.position))[0])
+
+    def omitted(self, point: Point, states: dict[str, Float[Array, ""]]) -> Float[Array, "3"]:
+        """A field of degree n, flown through at the mean motion w, is correlated for 2 / (n w) seconds.
+
+        Its slow part is all radial and cross-track: along the track, the potential's slope averages out.
+        """
+        radius = jnp.maximum(jnp.sqrt(dot(point.position, point.position)), EARTH_RADIUS)
+        degrees = self.degree + 1 + np.arange(_OMITTED_DEGREES)
+        weights = 2 * (degrees + 1) ** 2 / degrees * _degree_variances()[degrees]
+        series = jnp.sum(weights * jnp.exp(2 * degrees * jnp.log(EARTH_RADIUS / radius)))
+        return (EARTH_GM / radius**2) ** 2 * jnp.sqrt(radius**3 / EARTH_GM) * series * np.array(_OMITTED_SHARES)
+
+
+@functools.cache
+def _degree_variances() -> Float[np.ndarray, " degrees"]:
+    """EGM2008's, continued by the power law of Kaula's rule."""
+    field = _egm2008()
+    known = np.sum(field.cosine**2 + field.sine**2, axis=1)
+    beyond = np.arange(len(known), MAX_OWN_GRAVITY_DEGREE + _OMITTED_DEGREES + 1)
+    return np.concatenate([known, known[-1] * ((len(known) - 1) / beyond) ** 3])
 
 
 @functools.cache

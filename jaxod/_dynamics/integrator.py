@@ -1,7 +1,8 @@
 """Gauss-Legendre collocation of order six, with the transition matrix.
 
 Only the point mass and J2 are iterated. The other forces barely change over the centimetres by which the nodes move,
-so they are evaluated once per node, all nodes at a time, and their dependence on the orbit is left out of derivatives.
+so they are evaluated once per node, all nodes at a time. Their dependence on the orbit enters derivatives only where
+they ask for it.
 """
 
 import math
@@ -14,10 +15,12 @@ import numpy as np
 from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Float
 
+from jaxod._component import require_shape
 from jaxod._constants import EARTH_GM
 from jaxod._dynamics.central import central_acceleration
 from jaxod._dynamics.force import Force, Point
 from jaxod._earth.environment import Environment
+from jaxod._earth.frames import orbit_axes
 
 # Marks small results that a gradient's backward pass should keep rather than compute again.
 COSTLY = "costly"
@@ -48,6 +51,7 @@ class Motion(NamedTuple):
     derivatives: Float[Array, "3 3"]  # acceleration and its first two time derivatives
     transition: Float[Array, "6 columns"]
     fixed_acceleration: Float[Array, "substeps 3 3"]  # at the nodes, of the forces without states or parameters
+    omitted: Float[Array, "3 3"]  # spectral density of what the forces say they omit, GCRF
 
 
 def force_state_names(forces: Mapping[str, Force]) -> list[str]:
@@ -86,7 +90,9 @@ def advance(
     end_times = jnp.asarray(length * np.arange(1 - count, 1))
     identity = jnp.eye(6, 6 + force_states.size)
     (end, transition), motions = jax.lax.scan(chain, (orbit, identity), (end_times, fixed_acceleration))
-    return Motion(end, motions.derivatives[-1], transition, motions.fixed_acceleration[:, 0])
+    return Motion(
+        end, motions.derivatives[-1], transition, motions.fixed_acceleration[:, 0], motions.omitted.mean(axis=0)
+    )
 
 
 def _collocate(
@@ -110,53 +116,89 @@ def _collocate(
 
     rough = jax.vmap(central)(nodes(-EARTH_GM * jnp.sum(position**2) ** -1.5 * coasting))
     guess = nodes(rough)
-    points = Point(
-        jax.lax.stop_gradient(guess),
-        jax.lax.stop_gradient(velocity[None] + _mix(length * _NODE_VELOCITY, rough)),
-        jax.vmap(environment.shifted)(jnp.asarray(end_time + times - length)),
-    )
-    varying = {key: force for key, force in forces.items() if force.states() or jax.tree.leaves(force)}
+    environments = jax.vmap(environment.shifted)(jnp.asarray(end_time + times - length))
+    moving = Point(guess, velocity[None] + _mix(length * _NODE_VELOCITY, rough), environments)
+    points = Point(jax.lax.stop_gradient(moving.position), jax.lax.stop_gradient(moving.velocity), environments)
+    coupled = {key for key, force in forces.items() if force.orbit_partials}
+    varying = {key for key, force in forces.items() if force.states() or jax.tree.leaves(force)} - coupled
     if fixed is None:
-        others = {key: force for key, force in forces.items() if key not in varying}
-        fixed = checkpoint_name(jax.vmap(lambda point: _total(others, point, force_states[:0]))(points), COSTLY)
+        others = forces.keys() - varying - coupled
+        fixed = checkpoint_name(jax.vmap(lambda point: _total(forces, others, point, force_states))(points), COSTLY)
 
     def with_partials(point: Point) -> tuple[Array, Array]:
-        return jax.jacfwd(lambda states: (_total(varying, point, states),) * 2, has_aux=True)(force_states)
+        return jax.jacfwd(lambda states: (_total(forces, varying, point, states),) * 2, has_aux=True)(force_states)
+
+    def with_all_partials(point: Point) -> tuple[tuple[Array, Array, Array], Array]:
+        def total(position: Array, velocity: Array, states: Array) -> tuple[Array, Array]:
+            return (_total(forces, coupled, Point(position, velocity, point.environment), states),) * 2
+
+        return jax.jacfwd(total, (0, 1, 2), has_aux=True)(point.position, point.velocity, force_states)
 
     by_states, perturbation = jax.vmap(with_partials)(points)
+    by_position, by_velocity = jax.vmap(jax.jacfwd(central))(points.position), None
     perturbation = perturbation + fixed
+    if coupled:
+        (more_by_position, by_velocity, more_by_states), more = jax.vmap(with_all_partials)(moving)
+        by_position, by_states, perturbation = (
+            by_position + more_by_position,
+            by_states + more_by_states,
+            perturbation + more,
+        )
     accelerations = jax.vmap(central)(nodes(jax.vmap(central)(guess) + perturbation)) + perturbation
 
     changes = _mix(_end_weights(length), accelerations)
     end = jnp.concatenate([position + length * velocity + changes[0], velocity + changes[1]])
     derivatives = _mix(_END_DERIVATIVES / length ** _POWERS[:, None], accelerations)
-    gradient = jax.vmap(jax.jacfwd(central))(points.position)
-    return Motion(end, derivatives, _transition(gradient, by_states, length), fixed[None])
+    omitted = jax.vmap(lambda point: _omitted(forces, point, force_states))(points).mean(axis=0)
+    return Motion(end, derivatives, _transition(by_position, by_velocity, by_states, length), fixed[None], omitted)
 
 
-def _total(forces: Mapping[str, Force], point: Point, states: Float[Array, " states"]) -> Float[Array, "3"]:
-    named = {name: states[index] for index, name in enumerate(force_state_names(forces))}
+def _omitted(forces: Mapping[str, Force], point: Point, states: Float[Array, " states"]) -> Float[Array, "3 3"]:
     total = jnp.zeros(3)
-    for key in sorted(forces):
-        total = total + forces[key].acceleration(point, {name: named[name] for name in forces[key].states()})
+    for key, own in _states_by_force(forces, states).items():
+        if (density := forces[key].omitted(point, own)) is not None:
+            total = total + require_shape(key, "what it omits", density, (3,))
+    axes = orbit_axes(point.position, point.velocity)
+    return jnp.asarray(sum(total[axis] * axes[axis, :, None] * axes[axis, None] for axis in range(3)))
+
+
+def _states_by_force(forces: Mapping[str, Force], states: Float[Array, " states"]) -> dict[str, dict[str, Array]]:
+    index = {name: index for index, name in enumerate(force_state_names(forces))}
+    return {key: {name: states[index[name]] for name in forces[key].states()} for key in sorted(forces)}
+
+
+def _total(
+    forces: Mapping[str, Force], keys: set[str], point: Point, states: Float[Array, " states"]
+) -> Float[Array, "3"]:
+    total = jnp.zeros(3)
+    for key, own in _states_by_force(forces, states).items():
+        if key in keys:
+            total = total + require_shape(key, "its acceleration", forces[key].acceleration(point, own), (3,))
     return total
 
 
 def _transition(
-    gradient: Float[Array, "nodes 3 3"], by_states: Float[Array, "nodes 3 states"], length: float
+    by_position: Float[Array, "nodes 3 3"],
+    by_velocity: Float[Array, "nodes 3 3"] | None,
+    by_states: Float[Array, "nodes 3 states"],
+    length: float,
 ) -> Float[Array, "6 columns"]:
-    """The same collocation, applied to the variational equations."""
+    """The same collocation, applied to the variational equations. The arguments are the acceleration's derivatives."""
     columns = 6 + by_states.shape[-1]
-    by_position, by_velocity = np.eye(3, columns), np.eye(3, columns, 3)
-    coasting = by_position + length * _NODES[:, None, None] * by_velocity
+    position, velocity = np.eye(3, columns), np.eye(3, columns, 3)
+    coasting = position + length * _NODES[:, None, None] * velocity
     direct = jnp.pad(by_states, ((0, 0), (0, 0), (6, 0)))
 
-    def accelerations(nodes: Array | np.ndarray) -> Array:
-        return jnp.sum(gradient[..., None] * nodes[:, None], axis=2) + direct
+    def refined(last: Array | None) -> Array:
+        positions = coasting if last is None else coasting + _mix(length**2 * _NODE_POSITION, last)
+        total = jnp.sum(by_position[..., None] * positions[:, None], axis=2) + direct
+        if by_velocity is None:
+            return total
+        velocities = velocity[None] if last is None else velocity[None] + _mix(length * _NODE_VELOCITY, last)
+        return total + jnp.sum(by_velocity[..., None] * velocities[:, None], axis=2)
 
-    refined = accelerations(coasting + _mix(length**2 * _NODE_POSITION, accelerations(coasting)))
-    free_flight = np.concatenate([by_position + length * by_velocity, by_velocity])
-    return free_flight + _mix(_end_weights(length), refined).reshape(6, columns)
+    free_flight = np.concatenate([position + length * velocity, velocity])
+    return free_flight + _mix(_end_weights(length), refined(refined(None))).reshape(6, columns)
 
 
 def _end_weights(length: float) -> Float[np.ndarray, "2 3"]:

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 from jaxod._dynamics.force import Force, Point
 from jaxod._dynamics.harmonics import Potentials
 from jaxod._dynamics.vectors import rotate, rotate_back
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.ocean_tides import read_ocean_tides
 from jaxod._formats.text import FilePath
 

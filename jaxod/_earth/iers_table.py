@@ -11,7 +11,7 @@ from jaxtyping import Float, UInt8
 
 from jaxod._earth.interpolation import interpolate_cubic
 from jaxod._earth.timescales import GPS_EPOCH, Times, from_gps, to_gps
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 
 _DAY = np.timedelta64(1, "D")
 _MJD_ZERO = np.datetime64("1858-11-17", "D")

@@ -4,7 +4,7 @@ import erfa
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 
 Times = NDArray[np.datetime64]
 

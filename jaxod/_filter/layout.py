@@ -1,19 +1,12 @@
 """Where each named state sits in the state vector."""
 
 import dataclasses
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-from jaxtyping import Array, Bool
-
-from jaxod._arc import SLOTS_PER_SYSTEM, Epoch, Setup
-from jaxod._component import State
-from jaxod._constants import SYSTEMS
-from jaxod._errors import InputError
-from jaxod._filter.model import Model
-from jaxod._observation.error import RangeSource
-from jaxod._observation.receiver_errors import AMBIGUITY
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Shaped
 
 POSITION, VELOCITY, ORBIT, CLOCK, DRIFT = slice(0, 3), slice(3, 6), slice(0, 6), 6, 7
 KINEMATIC = 8  # the states above; the forces' states follow
@@ -28,6 +21,8 @@ class Block(NamedTuple):
     unit: str
     start: int
     size: int
+    ambiguity: bool = False
+    adaptive: bool = False
 
     @property
     def span(self) -> slice:
@@ -61,7 +56,7 @@ class Layout:
 
     @property
     def uses_phase(self) -> bool:
-        return any(block.name == AMBIGUITY for block in self.blocks)
+        return any(block.ambiguity for block in self.blocks)
 
     @property
     def kinds(self) -> int:
@@ -70,37 +65,17 @@ class Layout:
 
     @property
     def ambiguities(self) -> slice:
-        return self[AMBIGUITY].span if self.uses_phase else slice(0, 0)
+        return next((block.span for block in self.blocks if block.ambiguity), slice(0, 0))
 
-    def seats(self, epoch: Epoch) -> Bool[Array, "channels slots"]:
-        """Which satellite slot each channel holds."""
-        return epoch.slot[:, None] == np.arange(self.slots)[None]
+    def vector(self, values: Callable[[Block], ArrayLike | None], default: ArrayLike) -> Shaped[Array, " states"]:
+        """A value for each state: `values` of its block, or the default where that gives None."""
+        parts: list[Array] = []
+        for missing, run in itertools.groupby(((b.size, values(b)) for b in self.blocks), lambda each: each[1] is None):
+            pairs = list(run)
+            pairs = [(sum(size for size, _ in pairs), None)] if missing else pairs
+            parts += [jnp.broadcast_to(default if value is None else value, size) for size, value in pairs]
+        return jnp.concatenate(parts)
 
-
-def declared_states(model: Model, setup: Setup, system: str) -> Iterator[tuple[str, str, State]]:
-    """Owner, name and definition of the forces' states, then of the range errors' for one constellation."""
-    source = RangeSource(
-        SYSTEMS.index(system), setup.systems, setup.step, setup.single_frequency, setup.precise, setup.clock_interval
-    )
-    for key, force in sorted(model.forces.items()):
-        yield from ((key, name, state) for name, state in force.states().items())
-    for key, error in sorted(model.errors.items()):
-        yield from ((key, name, state) for name, state in error.states(source).items())
-
-
-def make_layout(model: Model, setup: Setup, channels: int) -> Layout:
-    slots = SLOTS_PER_SYSTEM * len(setup.systems)
-    blocks = [
-        Block("position", "", "receiver", "m", POSITION.start, 3),
-        Block("velocity", "", "receiver", "m/s", VELOCITY.start, 3),
-        Block("clock", "", "receiver", "m", CLOCK, 1),
-        Block("clock_drift", "", "receiver", "m/s", DRIFT, 1),
-    ]
-    for owner, name, state in declared_states(model, setup, setup.systems[0]):
-        sizes = {"receiver": 1} if owner in model.forces else {"receiver": 1, "pass": channels, "satellite": slots}
-        if any(block.name == name for block in blocks):
-            raise InputError(f"{owner!r} declares the state {name!r}, which exists already", "Give it another name.")
-        if state.per not in sizes:
-            raise InputError(f"the state {name!r} of {owner!r} is per {state.per!r}", f"Choose from {list(sizes)}.")
-        blocks.append(Block(name, owner, state.per, state.unit, blocks[-1].span.stop, sizes[state.per]))
-    return Layout(tuple(blocks), KINEMATIC + sum(block.owner in model.forces for block in blocks), channels, slots)
+    def by_channel(self, mask: Shaped[Array, " channels"], others: bool = False) -> Shaped[Array, " states"]:
+        """A channel's value for each of its states per pass."""
+        return self.vector(lambda block: mask if block.per == "pass" else None, others)

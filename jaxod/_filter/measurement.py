@@ -1,5 +1,6 @@
 """The observation equations, linearised at a state."""
 
+import itertools
 from typing import NamedTuple
 
 import jax
@@ -7,72 +8,73 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxod._arc import Epoch, Setup
-from jaxod._filter.layout import KINEMATIC, Layout
-from jaxod._filter.model import Model
+from jaxod._arc import Epoch
+from jaxod._component import require_shape
+from jaxod._filter.configuration import Configuration
+from jaxod._filter.layout import KINEMATIC
 from jaxod._observation.error import Link
-from jaxod._observation.geometry import Antenna, Geometry, model_ranges
+from jaxod._observation.geometry import Geometry, model_ranges
 
 
 class Measurement(NamedTuple):
-    """Rows are the channels' codes and then, if the model uses them, their phases."""
+    """Along `kinds` come the code and, if the model uses it, the phase. Rows are those two axes flattened."""
 
-    innovation: Float[Array, " rows"]  # observed minus modelled; 0 where absent
+    innovation: Float[Array, "kinds channels"]  # observed minus modelled; 0 where absent
     design: Float[Array, "rows states"]
-    variance: Float[Array, " rows"]
-    present: Bool[Array, " rows"]
+    variance: Float[Array, "kinds channels"]  # before adaptive noise scales it
+    present: Bool[Array, "kinds channels"]
     geometry: Geometry
 
 
 def measure(
-    model: Model,
-    layout: Layout,
-    setup: Setup,
+    configuration: Configuration,
     state: Float[Array, " states"],
     derivatives: Float[Array, "3 3"],
     epoch: Epoch,
     last_wind_up: Float[Array, " channels"],
-    factor: Float[Array, " rows"],
 ) -> Measurement:
+    model, layout = configuration.model, configuration.layout
     kinds = layout.kinds
-    geometry = _linearised_ranges(model.antenna, state[:KINEMATIC], derivatives, epoch, last_wind_up)
+    geometry = _linearised_ranges(configuration, state[:KINEMATIC], derivatives, epoch, last_wind_up)
     # Which element of each kind of state belongs to which channel.
     selectors = {
         "receiver": jnp.ones((layout.channels, 1), bool),
         "pass": jnp.asarray(np.eye(layout.channels, dtype=bool)),
-        "satellite": layout.seats(epoch),
+        "satellite": configuration.tracking(epoch).slot_matrix,
     }
     blocks = layout.error_blocks
-    own = {block.name: jnp.sum(selectors[block.per] * state[None, block.span], axis=1) for block in blocks}
+    own = [jnp.sum(selectors[block.per] * state[None, block.span], axis=1) for block in blocks]
 
-    def errors(values: dict[str, Array], link: Link) -> tuple[Array, Array]:
+    def errors(values: Float[Array, " blocks"], link: Link) -> tuple[Array, Array]:
         total = jnp.zeros(2)
         for key, error in sorted(model.errors.items()):
-            total = total + error.error(link, {b.name: values[b.name] for b in blocks if b.owner == key})
+            value = error.error(link, {b.name: values[index] for index, b in enumerate(blocks) if b.owner == key})
+            total = total + require_shape(key, "its range error", value, (), (2,), (1,))
         return total[:kinds], total[:kinds]
 
-    if blocks:
-        partials, error = jax.vmap(jax.jacfwd(errors, has_aux=True), out_axes=1)(own, geometry.link)
-    else:
-        partials, error = {}, jax.vmap(errors, out_axes=1)(own, geometry.link)[0]
+    values = jnp.stack(own, axis=1) if own else jnp.zeros((layout.channels, 0))
+    partials, error = jax.vmap(jax.jacfwd(errors, has_aux=True), out_axes=1)(values, geometry.link)
     by_core = jnp.pad(geometry.partials, ((0, 0), (0, layout.core - KINEMATIC)))
-    columns = [partials[block.name][..., None] * selectors[block.per][None] for block in blocks]
-    design = jnp.concatenate([jnp.broadcast_to(by_core, (kinds, *by_core.shape)), *columns], axis=-1)
+    columns = [jnp.broadcast_to(by_core, (kinds, *by_core.shape))]
+    for per, run in itertools.groupby(range(len(blocks)), lambda index: blocks[index].per):
+        indices = list(run)
+        part = partials[..., indices[0] : indices[-1] + 1, None] * selectors[per][None, :, None]
+        columns.append(part.reshape(kinds, layout.channels, -1))
+    design = jnp.concatenate(columns, axis=-1)
 
     observed = jnp.stack([epoch.code, epoch.phase - epoch.wind_up_length * geometry.wind_up])[:kinds]
     present = jnp.stack([epoch.has_code, epoch.has_phase])[:kinds] & ((epoch.slot >= 0) & epoch.running)[None]
-    variance = model.noise.variances(geometry.link.sin_elevation, setup.single_frequency)[:kinds].ravel()
-    return Measurement(
-        jnp.where(present, observed - geometry.range[None] - error, 0.0).ravel(),
-        design.reshape(-1, layout.size),
-        variance * factor,
-        present.ravel(),
-        geometry,
-    )
+
+    def variances(link: Link) -> Array:
+        return require_shape("noise", "the variances of code and phase", model.noise.variances(link), (2,))[:kinds]
+
+    innovation = jnp.where(present, observed - geometry.range[None] - error, 0.0)
+    variance = jax.vmap(variances, out_axes=1)(geometry.link)
+    return Measurement(innovation, design.reshape(-1, layout.size), variance, present, geometry)
 
 
 def _linearised_ranges(
-    antenna: Antenna,
+    configuration: Configuration,
     state: Float[Array, "8"],
     derivatives: Float[Array, "3 3"],
     epoch: Epoch,
@@ -80,6 +82,7 @@ def _linearised_ranges(
 ) -> Geometry:
     """Only the ranges have a derivative. A metre turns a line of sight by 5e-8 rad, which no gradient needs."""
     fixed = jax.lax.stop_gradient(state)
-    geometry = model_ranges(antenna, fixed, jax.lax.stop_gradient(derivatives), epoch, last_wind_up)
+    antenna, single_frequency = configuration.model.antenna, configuration.setup.single_frequency
+    geometry = model_ranges(antenna, fixed, jax.lax.stop_gradient(derivatives), epoch, last_wind_up, single_frequency)
     still = jax.lax.stop_gradient(geometry)
     return still._replace(range=geometry.range + jnp.sum(still.partials * (state - fixed)[None], axis=1))

@@ -7,15 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxod._arc import SLOTS_PER_SYSTEM, Epoch, Fix, Setup
-from jaxod._component import State
+from jaxod._arc import Epoch, Fix
+from jaxod._component import require_shape
 from jaxod._dynamics.integrator import Motion, advance
-from jaxod._filter.kalman import Transition
-from jaxod._filter.layout import CLOCK, DRIFT, KINEMATIC, ORBIT, Block, Layout, declared_states
-from jaxod._filter.learning import Factors
-from jaxod._filter.model import Model
-from jaxod._observation.ephemeris_errors import SIPPE
-from jaxod._observation.receiver_errors import AMBIGUITY
+from jaxod._filter.adaptive_noise import VarianceScale
+from jaxod._filter.configuration import Configuration
+from jaxod._filter.layout import CLOCK, DRIFT, KINEMATIC, ORBIT, Block
+from jaxod._filter.parts import Parts
+from jaxod._kalman.linear import Gaussian
+from jaxod._kalman.steps import Transition, small_product
 
 # Well above the errors of a code-only fix: position, velocity, clock, drift.
 _FIX_SIGMA = np.repeat([100.0, 1.0, 300.0, 10.0], [3, 3, 1, 1])
@@ -26,74 +26,67 @@ class Schedule(NamedTuple):
 
     decay: Float[Array, " states"]
     offset: Float[Array, " states"]
-    variance: Float[Array, " states"]
+    variance: Float[Array, " states"]  # before adaptive noise scales it
     new_ambiguity: Bool[Array, " channels"]
-    clock_factor: Float[Array, ""]  # on the receiver clock's noise
 
     def apply(self, state: Float[Array, " states"]) -> Float[Array, " states"]:
         return self.decay * state + self.offset
 
 
-def prior(model: Model, layout: Layout, setup: Setup, fix: Fix) -> tuple[Array, Float[Array, "states states"]]:
+def prior(configuration: Configuration, fix: Fix) -> Gaussian:
     """The state and covariance at the first fix."""
-    table = _definitions(model, setup)
-    means = [fix.position, fix.velocity, jnp.stack([fix.clock, fix.drift])]
-    variances = [jnp.asarray(_FIX_SIGMA**2)]
-    for block in layout.declared:
-        # The states of channels and satellites get their prior when they open.
-        mean, variance = table[block.name][:2, :1] if block.per == "receiver" else jnp.zeros((2, block.size))
-        means.append(mean)
-        variances.append(variance)
-    return jnp.concatenate(means), jnp.diag(jnp.concatenate(variances))
+    process, layout = configuration.processes[0], configuration.layout
+    # The states of channels and satellites get their prior when they open.
+    opened = layout.vector(lambda block: None if block.per == "receiver" else False, True)
+    kinematic = jnp.concatenate([fix.position, fix.velocity, jnp.stack([fix.clock, fix.drift])])
+    variance = (opened * process.prior_variance).at[:KINEMATIC].set(_FIX_SIGMA**2)
+    return Gaussian((opened * process.mean).at[:KINEMATIC].set(kinematic), jnp.diag(variance))
 
 
-def schedule(
-    model: Model, layout: Layout, setup: Setup, epoch: Epoch, state: Float[Array, " states"], factors: Factors
-) -> Schedule:
-    """Open, restart and close states by this epoch's flags. `state` and `factors` are as the last epoch left them."""
-    table = _definitions(model, setup)
-    tracked = epoch.slot >= 0
-    seats = layout.seats(epoch)
-    changed = epoch.new_ephemeris & tracked
-    parts = [jnp.tile(jnp.array([[1.0], [0.0], [0.0]]), (1, KINEMATIC))]
-    new_ambiguity = epoch.new_phase_arc
-    for block in layout.declared:
+def schedule(configuration: Configuration, epoch: Epoch, state: Float[Array, " states"]) -> Schedule:
+    """Open, restart and close states by this epoch's flags. `state` is as the last epoch left it."""
+    model, layout, process = configuration.model, configuration.layout, configuration.process(epoch)
+    tracked, holds = epoch.slot >= 0, configuration.tracking(epoch).slot_matrix
+    jumps, restarts, new_ambiguity = {}, {}, jnp.zeros_like(tracked)
+    for block in layout.error_blocks:
         if block.per == "receiver":
-            mean, _, decay, variance, relative = table[block.name][:, :1]
-            parts.append(jnp.stack([decay, (1 - decay) * mean, variance + relative * state[block.span] ** 2]))
             continue
-        jump, restart = _ephemeris_change(model, block, epoch, changed)
+        jump, restart = _ephemeris_change(model, block, epoch, epoch.new_ephemeris & tracked)
         if block.per == "pass":
-            system = jnp.maximum(epoch.slot, 0) // SLOTS_PER_SYSTEM
             restart = restart | epoch.new_pass
-            if block.name == AMBIGUITY:
+            if block.ambiguity:
                 restart = new_ambiguity = restart | epoch.new_phase_arc
         else:
-            system = jnp.arange(layout.slots) // SLOTS_PER_SYSTEM
-            jump, restart = jnp.sum(seats * jump[:, None], axis=0), jnp.any(seats & restart[:, None], axis=0)
-        mean, initial, decay, variance = table[block.name][:4, system]
-        if block.name == SIPPE and factors.sippe.size:
-            variance = variance * factors.sippe
-        going_on = jnp.stack([decay, (1 - decay) * mean + jump, variance])
-        part = jnp.where(restart[None], jnp.stack([jnp.zeros_like(mean), mean, initial]), going_on)
-        parts.append(jnp.where(tracked[None], part, 0.0) if block.per == "pass" else part)
-    decay, offset, variance = jnp.concatenate(parts, axis=1)
-    live = epoch.running
-    return Schedule(jnp.where(live, decay, 1.0), live * offset, live * variance, new_ambiguity, factors.clock)
+            jump, restart = jnp.sum(holds * jump[:, None], axis=0), jnp.any(holds & restart[:, None], axis=0)
+        jumps[block], restarts[block] = jump, restart
+    jump, restart = layout.vector(jumps.get, 0.0), layout.vector(restarts.get, False)
+    live = layout.by_channel(tracked, others=True) & epoch.running
+    relative = layout.vector(lambda block: None if block.per == "receiver" else 0.0, 1.0) * process.relative_variance
+    return Schedule(
+        jnp.where(epoch.running, (live & ~restart) * process.decay, 1.0),
+        live * jnp.where(restart, process.mean, (1 - process.decay) * process.mean + jump),
+        live * jnp.where(restart, process.prior_variance, process.variance + relative * state**2),
+        new_ambiguity & tracked & epoch.running,
+    )
 
 
-def predict(
-    model: Model,
-    layout: Layout,
-    step: float,
+class Dynamics(NamedTuple):
+    """One step of the core states, linearised."""
+
+    matrix: Float[Array, "core core"]
+    white_acceleration: Float[Array, "3 3"]  # what the forces say that they leave out; m^2/s^3, GCRF
+    running: Bool[Array, ""]
+
+
+def move(
+    configuration: Configuration,
     state: Float[Array, " states"],
-    plan: Schedule,
     epoch: Epoch,
     fixed_acceleration: Float[Array, "substeps 3 3"] | None = None,
-) -> tuple[Float[Array, " states"], Transition, Motion]:
-    """Move `state`, to which `plan` has been applied, to `epoch`. The transition covers both."""
-    core = layout.core
-    motion = advance(model.forces, state[ORBIT], state[KINEMATIC:core], epoch.environment, step, fixed_acceleration)
+) -> tuple[Float[Array, " states"], Dynamics, Motion]:
+    """Move `state`, to which the schedule has been applied, to `epoch`."""
+    forces, step, core = configuration.model.forces, configuration.setup.step, configuration.layout.core
+    motion = advance(forces, state[ORBIT], state[KINEMATIC:core], epoch.environment, step, fixed_acceleration)
     clock = jnp.stack([state[CLOCK] + step * state[DRIFT], state[DRIFT]])
     moved = jnp.where(epoch.running, jnp.concatenate([motion.orbit, clock]), state[:KINEMATIC])
 
@@ -101,49 +94,43 @@ def predict(
     lower_rows = np.eye(core)
     lower_rows[CLOCK, DRIFT] = step
     matrix = jnp.concatenate([jnp.concatenate([by_orbit, jnp.zeros((6, 2)), by_forces], axis=1), lower_rows[CLOCK:]])
-    matrix = jnp.where(epoch.running, matrix, np.eye(core))
-    white = epoch.running * _white_noise(model, core, step, plan.clock_factor)
-    noise = (matrix * plan.variance[None, :core]) @ matrix.T + white
-    transition = Transition(matrix * plan.decay[None, :core], noise, plan.decay[core:], plan.variance[core:])
-    return jnp.concatenate([moved, state[KINEMATIC:]]), transition, motion
+    dynamics = Dynamics(jnp.where(epoch.running, matrix, np.eye(core)), motion.omitted, epoch.running)
+    return jnp.concatenate([moved, state[KINEMATIC:]]), dynamics, motion
 
 
-def _white_noise(model: Model, core: int, step: float, clock_factor: Float[Array, ""]) -> Float[Array, "core core"]:
+def transition(configuration: Configuration, plan: Schedule, dynamics: Dynamics, scale: VarianceScale) -> Transition:
+    """The schedule and the motion as one transition, with the noise that `scale` makes of the model's."""
+    layout, matrix = configuration.layout, dynamics.matrix
+    factors = {"receiver": scale.dynamics, "satellite": scale.satellite}
+    factor = layout.vector(lambda block: factors[block.per] if block.adaptive else None, 1.0)
+    # A prior is not scaled. XLA would repeat a product for each row of the covariance, but keeps a quotient apart.
+    core, variance = layout.core, plan.variance / jnp.where(plan.decay > 0, 1 / factor, 1.0)
+    noise = small_product(matrix * variance[None, :core], matrix.T) + dynamics.running * _white_noise(
+        configuration, dynamics, scale
+    )
+    return Transition(matrix * plan.decay[None, :core], noise, plan.decay[core:], variance[core:])
+
+
+def _white_noise(configuration: Configuration, dynamics: Dynamics, scale: VarianceScale) -> Float[Array, "core core"]:
+    process, step, core = configuration.model.process, configuration.setup.step, configuration.layout.core
     integrated = np.array([[step**3 / 3, step**2 / 2], [step**2 / 2, step]])
-    orbit, drift = np.zeros((2, core, core))
-    orbit[ORBIT, ORBIT], drift[CLOCK:KINEMATIC, CLOCK:KINEMATIC] = np.kron(integrated, np.eye(3)), integrated
-    process = model.process
+    density = scale.dynamics * process.acceleration**2 * np.eye(3) + dynamics.white_acceleration
+    drift = np.zeros((core, core))
+    drift[CLOCK:KINEMATIC, CLOCK:KINEMATIC] = integrated
     clock = process.clock**2 * step * np.diag(np.eye(core)[CLOCK]) + process.drift**2 * drift
-    return clock_factor * clock + process.acceleration**2 * orbit
+    return scale.clock * clock + jnp.pad(jnp.kron(integrated, density), (0, core - ORBIT.stop))
 
 
 def _ephemeris_change(
-    model: Model, block: Block, epoch: Epoch, changed: Bool[Array, " channels"]
+    model: Parts, block: Block, epoch: Epoch, changed: Bool[Array, " channels"]
 ) -> tuple[Float[Array, " channels"], Bool[Array, " channels"]]:
     """What is added to a state in each channel, and where it restarts."""
-    jump = jax.vmap(lambda jump: model.errors[block.owner].ephemeris_change(jump).get(block.name, 0.0))(
-        epoch.ephemeris_jump
-    )
+
+    def change(jump: Float[Array, "4"]) -> Float[Array, ""] | None:
+        value = model.errors[block.owner].ephemeris_change(jump).get(block.name, 0.0)
+        return None if value is None else require_shape(block.owner, f"the change of {block.name!r}", value, ())
+
+    jump = jax.vmap(change)(epoch.ephemeris_jump)
     if jump is None:
         return jnp.zeros(changed.shape), changed | epoch.new_satellite
     return jnp.where(changed, jump, 0.0), epoch.new_satellite
-
-
-def _definitions(model: Model, setup: Setup) -> dict[str, Float[Array, "5 systems"]]:
-    """By state and constellation: mean, initial variance, and one step's decay, noise and relative noise."""
-    columns: dict[str, list[Array]] = {}
-    for system in setup.systems:
-        for _, name, state in declared_states(model, setup, system):
-            columns.setdefault(name, []).append(_discretise(state, setup.step))
-    return {name: jnp.stack(values, axis=1) for name, values in columns.items()}
-
-
-def _discretise(state: State, step: float) -> Float[Array, "5"]:
-    if isinstance(state.tau, float) and state.tau == np.inf:
-        decay, duration = jnp.asarray(1.0), jnp.asarray(step)
-    else:
-        tau = jnp.minimum(state.tau, 1e15)
-        decay, duration = jnp.exp(-step / tau), -tau / 2 * jnp.expm1(-2 * step / tau)
-    return jnp.array(
-        [state.mean, state.sigma**2, decay, state.walk**2 * duration, state.relative_walk**2 * duration], dtype=float
-    )

@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxod._filter.flags import Status
 from jaxod._filter.layout import Layout
+from jaxod._filter.screening import Editing
 from jaxod._filter.variables import solution_variables
 from jaxod._formats.netcdf import to_dataset
 
@@ -33,6 +34,7 @@ class Solution(eqx.Module):
 
     satellite: Int[Array, "*epochs channels"]
     direction: Float[Array, "*epochs channels 3"]  # unit line of sight, GCRF
+    signal_strength: Float[Array, "*epochs channels 2"]  # of both bands, as in `Link`
     flags: Int[Array, "*epochs 2 channels"]  # see Flag
     residuals: Float[Array, "*epochs 2 channels"]  # after the update
     normalised_innovations: Float[Array, "*epochs 2 channels"]  # each given all the others: N(0, 1) if the model holds
@@ -44,6 +46,8 @@ class Solution(eqx.Module):
     status: Int[Array, "*arcs"]  # see Status
     method: str = eqx.field(static=True)
     smoothed: bool = eqx.field(static=True)  # if so, it uses later data and is not real time
+    _editing: Editing
+    _wind_up: Float[Array, "*epochs channels"]
     _layout: Layout = eqx.field(static=True)
 
     @property

@@ -1,22 +1,24 @@
 """One epoch of the extended Kalman filter. The batch scan and the live navigator both call it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax.ad_checkpoint import checkpoint_name
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
-from jaxod._arc import Epoch, Fix, Setup
+from jaxod._arc import Epoch, Fix
+from jaxod._component import require_like, require_shape
 from jaxod._dynamics.integrator import COSTLY
-from jaxod._filter.exclusion import count_strikes, standing
-from jaxod._filter.kalman import Transition, Update, add_diagonal, update
+from jaxod._exceptions import InputError
+from jaxod._filter.adaptive_noise import InnovationStatistics, VarianceScale, adapt, joint_scale
+from jaxod._filter.configuration import Configuration
 from jaxod._filter.layout import CLOCK, KINEMATIC, ORBIT, POSITION, Layout
-from jaxod._filter.learning import Factors, Lesson, Levels, factors, first_levels, learn
 from jaxod._filter.measurement import measure
-from jaxod._filter.model import Model
-from jaxod._filter.prediction import Schedule, predict, prior, schedule
-from jaxod._filter.screening import Edit, Evidence, edited, failures, is_whole_milliseconds, screen
+from jaxod._filter.prediction import move, prior, schedule, transition
+from jaxod._filter.screening import Editing, Innovations, Screening, edited, leave_one_out
+from jaxod._filter.tracking import Tracking
+from jaxod._kalman.steps import Correction, Transition, add_diagonal, correct, small_product
 
 
 class Estimate(NamedTuple):
@@ -25,8 +27,8 @@ class Estimate(NamedTuple):
     state: Float[Array, " states"]
     covariance: Float[Array, "states states"]
     wind_up: Float[Array, " channels"]
-    strikes: Int[Array, " channels"]
-    levels: Levels
+    screening: Any
+    adaptive_noise: dict[str, Any]
 
 
 class Record(NamedTuple):
@@ -35,94 +37,161 @@ class Record(NamedTuple):
     state: Float[Array, " states"]
     variance: Float[Array, " states"]
     orbit_covariance: Float[Array, "6 6"]
-    residual: Float[Array, " rows"]
-    normalised: Float[Array, " rows"]
+    residual: Float[Array, "kinds channels"]
+    normalised: Float[Array, "kinds channels"]
     log_likelihood: Float[Array, ""]
     chi_square: Float[Array, ""]
     direction: Float[Array, "channels 3"]
     wind_up: Float[Array, " channels"]
     fixed_acceleration: Float[Array, "substeps 3 3"]
-    edit: Edit
-    factors: Factors
+    editing: Editing
+    scale: VarianceScale
     new_ambiguity: Bool[Array, " channels"]
     clear: Bool[Array, " channels"]
-    excluded: Bool[Array, " channels"]
 
 
-def first_estimate(model: Model, layout: Layout, setup: Setup, fix: Fix) -> Estimate:
-    wind_up, strikes = jnp.zeros(layout.channels), jnp.zeros(layout.channels, int)
-    return Estimate(*prior(model, layout, setup, fix), wind_up, strikes, first_levels(layout, setup, model.learns))
+def first_estimate(configuration: Configuration, fix: Fix) -> Estimate:
+    model, tracking = configuration.model, configuration.tracking()
+    adaptive = {name: part.start(tracking) for name, part in model.adaptive_noise.items()}
+    screening, adaptive = jax.tree.map(_strongly_typed, (model.screening.start(tracking), adaptive))
+    return Estimate(*prior(configuration, fix), jnp.zeros(tracking.channels), screening, adaptive)
 
 
-def filter_step(
-    model: Model, layout: Layout, setup: Setup, estimate: Estimate, epoch: Epoch
-) -> tuple[Estimate, Record]:
-    learnt = factors(layout, estimate.levels, epoch)
-    plan = schedule(model, layout, setup, epoch, estimate.state, learnt)
+def filter_step(configuration: Configuration, estimate: Estimate, epoch: Epoch) -> tuple[Estimate, Record]:
+    model, layout, tracking = configuration.model, configuration.layout, configuration.tracking(epoch)
+    scale = joint_scale(model.adaptive_noise, estimate.adaptive_noise, tracking)
+    plan = schedule(configuration, epoch, estimate.state)
     scheduled = plan.apply(estimate.state)
-    state, transition, motion = predict(model, layout, setup.step, scheduled, plan, epoch)
-    covariance = transition.propagate(estimate.covariance)
+    state, dynamics, motion = move(configuration, scheduled, epoch)
+    time_update = transition(configuration, plan, dynamics, scale)
+    covariance = time_update.propagate(estimate.covariance)
 
-    seen = measure(model, layout, setup, state, motion.derivatives, epoch, estimate.wind_up, learnt.noise)
-    projected = seen.design @ covariance
-    strikes, excluded = standing(layout, estimate.strikes, scheduled, epoch)
-    evidence = Evidence(
-        seen.innovation,
-        add_diagonal(projected @ seen.design.T, seen.variance),
-        jnp.concatenate([seen.design[:, :KINEMATIC], seen.design[:, layout.ambiguities]], axis=1),
-        seen.present & jnp.tile(seen.geometry.clear & ~excluded, layout.kinds),
-        (plan.new_ambiguity & (epoch.slot >= 0) & epoch.running)[: layout.channels * layout.uses_phase],
+    measured = measure(configuration, state, motion.derivatives, epoch, estimate.wind_up)
+    design, noise_variance = measured.design, scaled_noise(measured.variance, scale)
+    cross_covariance = design @ covariance
+    innovations = Innovations(
+        tracking,
+        measured.innovation,
+        add_diagonal(cross_covariance @ design.T, noise_variance.ravel()),
+        noise_variance,
+        jnp.concatenate([design[:, :KINEMATIC], design[:, layout.ambiguities]], axis=1),
+        measured.present & measured.geometry.clear[None],
+        plan.new_ambiguity[: layout.channels * layout.uses_phase],
+        _beyond_limit(configuration, scheduled, epoch),
         jnp.trace(covariance[POSITION, POSITION]),
     )
-    edit = jax.tree.map(lambda part: checkpoint_name(part, COSTLY), screen(evidence))
+    editing, screening = _screen(model.screening, jax.lax.stop_gradient(innovations), estimate.screening)
 
-    widening = spread_out(layout, edit.variance)
-    innovation, spread = edited(evidence, edit)
-    projected = projected + seen.design * widening[None]
-    result = update(add_diagonal(covariance, widening), projected, spread, innovation, edit.used)
-    state = state + spread_out(layout, edit.shift) + result.correction
+    widening = as_state_vector(layout, editing.variance)
+    weighted = with_correlation(configuration, editing)
+    innovation, innovation_covariance = edited(innovations, weighted)
+    cross_covariance = cross_covariance + design * widening[None]
+    result = correct(
+        add_diagonal(covariance, widening), cross_covariance, innovation_covariance, innovation, editing.used.ravel()
+    )
+    state = state + as_state_vector(layout, editing.shift) + result.correction
 
-    lesson = _lesson(evidence, edit, result, plan, transition)
+    statistics = innovation_statistics(layout, tracking, scale, time_update, design, noise_variance, weighted, result)
     record = Record(
         state=state,
         variance=jnp.diagonal(result.covariance),
         orbit_covariance=result.covariance[ORBIT, ORBIT],
-        residual=innovation - seen.design @ result.correction,
-        normalised=lesson.normalised.ravel(),
+        residual=(innovation - design @ result.correction).reshape(editing.used.shape),
+        normalised=statistics.normalised,
         log_likelihood=result.log_likelihood,
         chi_square=result.chi_square,
-        direction=seen.geometry.link.direction,
-        wind_up=seen.geometry.wind_up,
+        direction=measured.geometry.link.direction,
+        wind_up=measured.geometry.wind_up,
         fixed_acceleration=motion.fixed_acceleration,
-        edit=edit,
-        factors=learnt,
+        editing=editing,
+        scale=scale,
         new_ambiguity=plan.new_ambiguity,
-        clear=seen.geometry.clear,
-        excluded=excluded,
+        clear=measured.geometry.clear,
     )
-    strikes = count_strikes(strikes, lesson.tested, lesson.failed)
-    levels = learn(layout, estimate.levels, learnt, epoch, lesson)
-    return Estimate(state, result.covariance, seen.geometry.wind_up, strikes, levels), record
+    adaptive = adapt(model.adaptive_noise, estimate.adaptive_noise, statistics)
+    return Estimate(state, result.covariance, measured.geometry.wind_up, screening, adaptive), record
 
 
-def spread_out(layout: Layout, adjustable: Float[Array, " adjustable"]) -> Float[Array, " states"]:
-    """An `Edit`'s shift or variance as a whole state vector."""
+def scaled_noise(variance: Float[Array, "kinds channels"], scale: VarianceScale) -> Float[Array, "kinds channels"]:
+    return variance * jnp.stack([scale.code, scale.phase])[: len(variance)]
+
+
+def with_correlation(configuration: Configuration, editing: Editing) -> Editing:
+    """Observations that repeat each other's errors share one weight."""
+    setup = configuration.setup
+    if (times := configuration.model.noise.correlation_times(setup.single_frequency)) is None:
+        return editing
+    times = require_shape("noise", "the correlation times", times, (2,))[: len(editing.used), None]
+    weights = jnp.ones(editing.used.shape) if editing.weights is None else editing.weights
+    share = setup.step / jnp.where(times > setup.step, times, setup.step)
+    return editing._replace(weights=weights * (share + share**4 * (1 - share)))  # which reaches one without a corner
+
+
+def as_state_vector(layout: Layout, adjustable: Float[Array, " adjustable"]) -> Float[Array, " states"]:
+    """An `Editing`'s shift or variance, with zeros for the other states."""
     ambiguities = jnp.pad(adjustable[KINEMATIC:], (layout.ambiguities.start, layout.size - layout.ambiguities.stop))
     return jnp.pad(adjustable[:KINEMATIC], (0, layout.size - KINEMATIC)) + ambiguities
 
 
-def _lesson(evidence: Evidence, edit: Edit, result: Update, plan: Schedule, transition: Transition) -> Lesson:
-    precision = jnp.sum(result.whitener**2, axis=0)
-    normalised = (result.white @ result.whitener) * jax.lax.rsqrt(precision + ~edit.used)
-    by_clock = result.whitener @ evidence.design[:, CLOCK]
-    return Lesson(
-        evidence.tested,
-        failures(evidence, edit),
-        normalised.reshape(evidence.tested.shape),
-        precision.reshape(evidence.tested.shape),
-        jnp.sum(by_clock * result.white) ** 2 / (jnp.sum(by_clock**2) + 1e-30),
-        transition.noise[CLOCK, CLOCK],
-        edit.clock_jump & ~is_whole_milliseconds(edit.shift[CLOCK]),
-        plan.decay,
-        plan.variance,
+def innovation_statistics(
+    layout: Layout,
+    tracking: Tracking,
+    scale: VarianceScale,
+    time_update: Transition,
+    design: Float[Array, "rows states"],
+    noise_variance: Float[Array, "kinds channels"],
+    editing: Editing,
+    result: Correction,
+) -> InnovationStatistics:
+    satellite_noise, kept = jnp.zeros(layout.slots), jnp.ones(layout.slots, bool)
+    for block in layout.error_blocks:
+        if block.adaptive and block.per == "satellite":
+            span = slice(block.start - layout.core, block.span.stop - layout.core)
+            satellite_noise, kept = satellite_noise + time_update.variance[span], kept & (time_update.decay[span] > 0)
+    return InnovationStatistics(
+        tracking,
+        scale,
+        editing.tested,
+        editing.failed,
+        *leave_one_out(result.whitener, result.white_innovation, noise_variance, editing),
+        result.white_innovation,
+        small_product(result.whitener, design[:, :KINEMATIC]),
+        time_update.noise[:KINEMATIC, :KINEMATIC],
+        editing.clock_jump * editing.shift[CLOCK],
+        satellite_noise,
+        kept,
     )
+
+
+def _screen(screening: Screening, innovations: Innovations, state: Any) -> tuple[Editing, Any]:
+    answer = jax.tree.map(_without_derivative, screening).screen(innovations, state)
+    if not (isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[0], Editing)):
+        raise InputError("'screening' did not give an editing and its state", "Return (innovations.accept(), state).")
+    editing, expected = answer[0], jax.eval_shape(innovations.accept)
+    for field, value, like in zip(Editing._fields, editing, expected._replace(weights=expected.used), strict=True):
+        if value is not None:
+            require_shape("screening", f"the editing's {field!r}", value, like.shape)
+    editing = editing._replace(used=editing.used & innovations.usable, tested=editing.tested & innovations.usable)
+    return jax.tree.map(lambda part: checkpoint_name(part, COSTLY), editing), require_like(
+        "screening", answer[1], state
+    )
+
+
+def _beyond_limit(
+    configuration: Configuration, state: Float[Array, " states"], epoch: Epoch
+) -> Bool[Array, " channels"]:
+    layout = configuration.layout
+    excess = jnp.abs(state) > configuration.process(epoch).limit
+    beyond = {"pass": jnp.zeros(layout.channels, bool), "satellite": jnp.zeros(layout.slots, bool)}
+    for block in layout.error_blocks:
+        if block.per in beyond:
+            beyond[block.per] |= excess[block.span]
+    return (beyond["pass"] | beyond["satellite"][epoch.slot]) & (epoch.slot >= 0)
+
+
+def _without_derivative(leaf: Any) -> Any:
+    return jax.lax.stop_gradient(leaf) if isinstance(leaf, jax.Array) else leaf
+
+
+def _strongly_typed(leaf: Any) -> Array:
+    return jnp.asarray(leaf, jnp.result_type(leaf))

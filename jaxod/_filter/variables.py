@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxod._arc import satellite_name
 from jaxod._earth.frames import orbit_axes
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._filter.flags import Flag, Status
 from jaxod._filter.layout import Layout
 from jaxod._formats.netcdf import Variable

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.text import FilePath
 
 Content = str | bytes | Callable[[Path], object]

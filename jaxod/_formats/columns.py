@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped, UInt8
 from numpy.lib.stride_tricks import sliding_window_view
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.text import Text
 
 Rows = Int[np.ndarray, " rows"]

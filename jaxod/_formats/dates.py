@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Shaped
 
 from jaxod._earth.timescales import to_gps
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.columns import Lines, Rows
 from jaxod._formats.text import FilePath
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxod._earth.timescales import to_gps
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.dates import time_scale
 from jaxod._formats.navigation import Navigation
 from jaxod._formats.navigation_records import SYSTEM_NAMES, from_numbers
-from jaxod._formats.observation_types import rinex3_code
+from jaxod._formats.observation_types import add_indicated_strength, rinex3_code, strength_code
 from jaxod._formats.observations import Observations, is_phase, tidy_observations
 
 if TYPE_CHECKING:
@@ -48,6 +48,9 @@ def observations_from_dataset(dataset: "Dataset") -> Observations:
         for name in (name for name in types if not np.isnan(observed[name][cells]).all()):
             code = rinex3_code(system, name, types, version)
             values.setdefault(code, np.full(len(epoch), np.nan))[rows] = observed[name][cells]
+            digit = grids[f"{name}ssi"][cells] if f"{name}ssi" in grids else np.zeros(len(rows))
+            if (strength := strength_code(code, types)) and (digit > 0).any():
+                add_indicated_strength(values.setdefault(strength, np.full(len(epoch), np.nan)), rows, digit)
             if is_phase(code):
                 lost = lock_lost.setdefault(code, np.zeros(len(epoch), bool))
                 if f"{name}lli" in grids:

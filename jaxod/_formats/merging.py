@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Shaped
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 
 MAX_EPOCHS = 10_000_000
 MAX_SPAN = np.timedelta64(400, "D")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int, Shaped
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.merging import source_names
 
 

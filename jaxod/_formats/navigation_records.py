@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Shaped
 
 from jaxod._earth.timescales import GPS_EPOCH, from_gps, to_gps
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.dates import SECOND, WEEK, Times, as_duration
 from jaxod._formats.navigation import Navigation
 

@@ -2,6 +2,9 @@
 
 from collections.abc import Collection
 
+import numpy as np
+from jaxtyping import Float, Int, Real
+
 # For each system, the signal that a RINEX 2 type's second character stands for.
 _SIGNALS = {
     "G": {"1": "1W", "2": "2W", "5": "5X", "A": "1C"},
@@ -41,3 +44,16 @@ def rinex2_type(system: str, code: str, listed: Collection[str], version: float)
         return ("P" if system in _CODE_RANGES and tracking in "PWY" else "C") + band
     needs_own_type = system == "G" and band + tracking == "1C" and (version >= 2.2 or f"{kind}1W" in listed)
     return kind + ("A" if needs_own_type else band)
+
+
+def strength_code(code: str, listed: Collection[str]) -> str | None:
+    """Where the indicator beside a code or phase goes: nowhere if the `listed` types hold proper signal strengths."""
+    return f"S{code[1:]}" if code[0] in "CL" and len(code) == 3 and not any(name[0] == "S" for name in listed) else None
+
+
+def add_indicated_strength(
+    column: Float[np.ndarray, " all"], rows: Int[np.ndarray, " rows"], digit: Real[np.ndarray, " rows"]
+) -> None:
+    """Each signal strength indicator becomes the middle of the 6 dB-Hz that RINEX 3 gives its digit."""
+    known = (digit >= 1) & (digit <= 9)
+    column[rows[known]] = 6.0 * digit[known] + 3

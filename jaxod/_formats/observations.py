@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.merging import check_extent, check_observed_values, source_names
 
 _ROUNDING = 0.01  # m or cycles: more than copies of one value differ by between formats

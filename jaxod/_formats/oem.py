@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from jaxtyping import Float, Shaped
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.rinex_header import plain_ascii, wrap_comments
 
 _KILOMETRE = 1e3

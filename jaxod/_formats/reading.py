@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.georinex_datasets import navigation_from_dataset, observations_from_dataset
 from jaxod._formats.kinds import Kind, read_expected
 from jaxod._formats.level1b import parse_gnv1b, parse_gps1b

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.columns import Lines
 
 LABEL_COLUMN = 60

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from jaxtyping import Int
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.columns import DIGITS, LETTERS, Lines
 from jaxod._formats.dates import read_dates, split_dates
 from jaxod._formats.navigation import Navigation

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from jaxtyping import Bool, Float, UInt8
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.columns import BLANK
 from jaxod._formats.dates import split_dates
 from jaxod._formats.observation_types import rinex2_type

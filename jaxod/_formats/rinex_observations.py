@@ -12,7 +12,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxod._formats.columns import DIGITS, LETTERS, Lines, Rows
 from jaxod._formats.merging import check_observed_values
-from jaxod._formats.observation_types import rinex3_code
+from jaxod._formats.observation_types import add_indicated_strength, rinex3_code, strength_code
 from jaxod._formats.observations import Observations, is_phase, merge_observations
 from jaxod._formats.rinex_epochs import FIELD_WIDTH, RINEX2_FIELDS_PER_LINE, VALUE_WIDTH, Epochs, find_epochs
 from jaxod._formats.rinex_header import LABEL_COLUMN, Header, read_header
@@ -87,6 +87,9 @@ def _read_records(lines: Lines, epochs: Epochs, layout: Layout) -> Observations:
                 values.setdefault(code, np.full(size, np.nan))[records[given]] = column[given]
                 if is_phase(code):
                     lock_lost.setdefault(code, epochs.power_failed[epochs.epoch])[records] |= lost
+                digit = lines.chars(record_rows[given, line], start + VALUE_WIDTH + 1, 1)[:, 0].astype(int) - ord("0")
+                if (strength := strength_code(code, types)) and (digit > 0).any():
+                    add_indicated_strength(values.setdefault(strength, np.full(size, np.nan)), records[given], digit)
     return Observations(epochs.time, epochs.epoch, epochs.satellite, values, lock_lost, sources)
 
 

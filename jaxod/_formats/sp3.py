@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxod._earth.timescales import GPS_EPOCH
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.columns import Lines, Rows
 from jaxod._formats.dates import SECOND, WEEK, Times, read_dates, split_dates, time_scale
 from jaxod._formats.merging import tabulate

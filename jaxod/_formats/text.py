@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.wrapping import MAX_UNPACKED_BYTES, expand_hatanaka, unpack
 
 FilePath = str | PathLike[str]

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.kinds import Kind, kind_of
 from jaxod._formats.text import FilePath, Text, read_text
 

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 
 MAX_UNPACKED_BYTES = 2**30
 # GNSS text packs by a factor of 3 to 20. Tying the limit to the packed size stops a bomb long before 1 GiB.

@@ -18,22 +18,22 @@ def _by_satellite() -> Int[np.ndarray, " satellites"]:
 
 class Placement(NamedTuple):
     channel: Int[np.ndarray, " rows"]  # -1 for a row that found none
-    seat: Int[np.ndarray, " rows"]  # among the constellation's slots
+    slot: Int[np.ndarray, " rows"]  # among the constellation's slots
     new_satellite: Bool[np.ndarray, " rows"]
     new_pass: Bool[np.ndarray, " rows"]
     new_phase_arc: Bool[np.ndarray, " rows"]
 
 
 @dataclass
-class Switchboard:
-    """Hands out channels and seats.
+class ChannelAllocation:
+    """Hands out channels and slots.
 
     A satellite keeps its channel through its pass. Newcomers take the lowest free channels, in the order of their
     numbers, and wait when none is free.
     """
 
     channel: Int[np.ndarray, " satellites"] = field(default_factory=_by_satellite)
-    seat: Int[np.ndarray, " satellites"] = field(default_factory=_by_satellite)
+    slot: Int[np.ndarray, " satellites"] = field(default_factory=_by_satellite)
     released: Int[np.ndarray, " satellites"] = field(default_factory=_by_satellite)  # when its last pass ended, ns
     # Of the phase one step earlier; -1 where there was none.
     phase_signals: Int[np.ndarray, " satellites"] = field(default_factory=_by_satellite)
@@ -50,12 +50,12 @@ class Switchboard:
 
         # Nothing moves between the epochs at which a satellite comes or goes.
         eventful = (in_view[1:] != in_view[:-1]).any(axis=1)
-        channels, seats = [self.channel.copy()], [self.seat.copy()]
+        channels, slots = [self.channel.copy()], [self.slot.copy()]
         for index in np.flatnonzero(eventful):
             self._rearrange(in_view[index + 1], int(time[index]), limit or SATELLITE_NUMBERS)
             channels.append(self.channel.copy())
-            seats.append(self.seat.copy())
-        channel, seat = np.array(channels), np.array(seats)
+            slots.append(self.slot.copy())
+        channel, slot = np.array(channels), np.array(slots)
         now = np.cumsum(eventful)[epoch]
         before = now - eventful[epoch]
 
@@ -63,8 +63,8 @@ class Switchboard:
         continues = self._phase_continues(len(time), rows, held & np.isfinite(rows["phase"]))
         return Placement(
             channel[now, satellite],
-            seat[now, satellite],
-            new_satellite=seat[before, satellite] < 0,
+            slot[now, satellite],
+            new_satellite=slot[before, satellite] < 0,
             new_pass=channel[before, satellite] < 0,
             new_phase_arc=~continues,
         )
@@ -74,22 +74,22 @@ class Switchboard:
         self.channel[gone], self.released[gone] = _NONE, time
         for satellite in np.flatnonzero(in_view & (self.channel < 0)).tolist():
             channel = _lowest_free(self.channel)
-            if channel < limit and self._take_seat(satellite, in_view):
+            if channel < limit and self._take_slot(satellite, in_view):
                 self.channel[satellite] = channel
                 self.channels_used = np.array(max(int(self.channels_used), channel + 1))
 
-    def _take_seat(self, satellite: int, in_view: Bool[np.ndarray, " satellites"]) -> bool:
-        if self.seat[satellite] >= 0:
+    def _take_slot(self, satellite: int, in_view: Bool[np.ndarray, " satellites"]) -> bool:
+        if self.slot[satellite] >= 0:
             return True
         constellation = satellite // 100 * 100 + np.arange(100)
-        seat = _lowest_free(self.seat[constellation])
-        if seat == SLOTS_PER_SYSTEM:
-            absent = constellation[(self.seat[constellation] >= 0) & ~in_view[constellation]]
+        slot = _lowest_free(self.slot[constellation])
+        if slot == SLOTS_PER_SYSTEM:
+            absent = constellation[(self.slot[constellation] >= 0) & ~in_view[constellation]]
             if not len(absent):
                 return False
             longest_unseen = absent[np.argmin(self.released[absent])]
-            seat, self.seat[longest_unseen] = self.seat[longest_unseen], _NONE
-        self.seat[satellite] = seat
+            slot, self.slot[longest_unseen] = self.slot[longest_unseen], _NONE
+        self.slot[satellite] = slot
         return True
 
     def _phase_continues(

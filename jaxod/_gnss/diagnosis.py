@@ -7,7 +7,7 @@ from jaxtyping import Int
 
 from jaxod._arc import Arc, satellite_name
 from jaxod._constants import SYSTEMS
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.observations import Observations
 from jaxod._gnss.constellations import CONSTELLATIONS, satellite_numbers, systems_of
 from jaxod._gnss.ephemeris import Ephemeris

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int, Shaped
 
 from jaxod._constants import EARTH_GM, EARTH_J2, EARTH_RADIUS, SPEED_OF_LIGHT
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._gnss.ephemeris import SECOND
 from jaxod._gnss.point_fix import PointFix
 

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int, Shaped
 
 from jaxod._earth.timescales import GPS_EPOCH
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._gnss.ephemeris import SECOND, nanoseconds
 from jaxod._gnss.signals import ROW
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from jaxod._arc import Arc
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.antex import SatelliteAntenna, read_antex
 from jaxod._formats.merging import as_sources
 from jaxod._formats.observations import Observations

@@ -13,10 +13,10 @@ from jaxtyping import Bool, Int, Shaped
 from jaxod._arc import SLOTS_PER_SYSTEM, Epoch, Fix, Setup, empty_channels
 from jaxod._constants import SYSTEMS
 from jaxod._earth.orientation import environment_at
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.observations import Observations
 from jaxod._gnss.broadcast import BroadcastEphemeris
-from jaxod._gnss.channels import Switchboard
+from jaxod._gnss.channels import ChannelAllocation
 from jaxod._gnss.constellations import SATELLITE_NUMBERS
 from jaxod._gnss.emission import Emission, EmissionTimer
 from jaxod._gnss.ephemeris import SECOND, Ephemeris, nanoseconds
@@ -67,7 +67,7 @@ class Preparation:
         self.single_frequency, self.channels = bool(single_frequency), checked_channels(channels)
         self.tally = Tally()
         self._signals, self._grid, self._timer = SignalTracker(), Decimator(), EmissionTimer()
-        self._search, self._switchboard, self._records = FirstFixSearch(), Switchboard(), RecordFollower()
+        self._search, self._allocation, self._records = FirstFixSearch(), ChannelAllocation(), RecordFollower()
 
     @property
     def start(self) -> Fix | None:
@@ -182,10 +182,10 @@ class Preparation:
         ephemeris: Ephemeris,
     ) -> dict[str, np.ndarray]:
         """The fields of `Epoch` that have a channel axis."""
-        placement = self._switchboard.place(time, rows, self.channels)
+        placement = self._allocation.place(time, rows, self.channels)
         placed = placement.channel >= 0
         rows, emission = self._keep(rows, placed, self.tally.no_channel), emission.select(placed)
-        channel, seat, new_satellite, new_pass, new_phase_arc = (column[placed] for column in placement)
+        channel, slot, new_satellite, new_pass, new_phase_arc = (column[placed] for column in placement)
         epoch, satellite = rows["epoch"], rows["satellite"]
         if isinstance(ephemeris, BroadcastEphemeris) and len(time):
             changes = self._records.follow(ephemeris, time, epoch, satellite, rows["combination"])
@@ -195,12 +195,13 @@ class Preparation:
         system = np.searchsorted([SYSTEMS.index(system) for system in self.systems], satellite // 100)
         values = {
             "satellite": satellite,
-            "slot": SLOTS_PER_SYSTEM * system + seat,
+            "slot": SLOTS_PER_SYSTEM * system + slot,
             "code": np.nan_to_num(rows["code"]),
             "phase": np.nan_to_num(rows["phase"]),
             "has_code": np.isfinite(rows["code"]),
             "has_phase": np.isfinite(rows["phase"]),
             "wind_up_length": wind_up_length(rows["combination"]),
+            "signal_strength": rows["strength"],
             "new_satellite": new_satellite,
             "new_pass": new_pass,
             "new_phase_arc": new_phase_arc,
@@ -211,7 +212,7 @@ class Preparation:
             "emitter_velocity": emission.velocity,
             "emitter_clock": emission.clock,
         }
-        needed = max(int(self._switchboard.channels_used), 1)
+        needed = max(int(self._allocation.channels_used), 1)
         channels = empty_channels((len(time), self.channels or needed + needed % 2))
         for name, table in channels.items():
             table[epoch, channel] = values[name]

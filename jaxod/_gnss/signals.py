@@ -21,6 +21,7 @@ ROW = np.dtype(
         ("phase", float),  # m, or NaN
         ("phase_signals", np.int64),
         ("locked_since", np.int64),
+        ("strength", float, 2),  # of the combination's bands; 0 where unknown
     ]
 )
 
@@ -99,6 +100,7 @@ class SignalTracker:
             if len(index):
                 runs = _Runs(self, satellite[index], serial[observations.epoch[index]])
                 _fill(rows, combinations_of(system, single_frequency), _observables(observations, index, runs), runs)
+                _fill_strength(rows, observations, index)
             parts.append(rows)
         rows = np.concatenate(parts)
         return rows.take(np.argsort(rows["epoch"], kind="stable"))
@@ -194,3 +196,16 @@ def _fill(
     rows["phase"], rows["phase_signals"], rows["locked_since"] = _pick(phases, choice)
     indices = np.array([COMBINATIONS.index(combination) for combination in candidates])
     rows["combination"] = np.where(np.isfinite(rows["code"]) | np.isfinite(rows["phase"]), indices[choice], -1)
+
+
+def _fill_strength(
+    rows: Shaped[np.ndarray, " rows"], observations: Observations, index: Int[np.ndarray, " rows"]
+) -> None:
+    """Of each band's signals, the preferred one that has a strength gives it."""
+    for number in np.unique(rows["combination"][rows["combination"] >= 0]):
+        combination, chosen = COMBINATIONS[number], np.flatnonzero(rows["combination"] == number)
+        for band, digit in enumerate(combination.bands):
+            for name in reversed(observable_names(combination, "S", digit)):
+                if name in observations.values:
+                    strength = observations.values[name][index[chosen]]
+                    rows["strength"][chosen[strength > 0], band] = strength[strength > 0]

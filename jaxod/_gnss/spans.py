@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.observations import Observations
 
 Moment = str | np.datetime64 | datetime.date

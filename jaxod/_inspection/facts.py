@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 from jaxtyping import Shaped
 
-from jaxod._errors import JaxodWarning
+from jaxod._exceptions import JaxodWarning
 from jaxod._gnss.constellations import CONSTELLATIONS
 from jaxod._gnss.spans import describe_span
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxod._analysis.comparison import as_orbit, reference_at
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.navigation import Navigation
 from jaxod._formats.observations import Observations
 from jaxod._formats.orbits import Orbits

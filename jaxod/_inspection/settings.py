@@ -1,8 +1,8 @@
 """The three kinds of TOML file, told by their keys and checked by their own readers."""
 
-from jaxod._filter.methods import make_model
 from jaxod._formats.toml import Table
 from jaxod._inspection.facts import Fact
+from jaxod._model.methods import make_model
 from jaxod._satellite import Satellite, load_satellite
 from jaxod._sweep.manifest import read_manifest
 

@@ -1,7 +1,7 @@
 """A navigator's state as a file: a zip archive of named NumPy arrays, without pickle.
 
 Later releases must open these files. Whoever changes the meaning or the shape of a stored array raises
-`FORMAT_VERSION`, and converts the older files in `_read_arrays`.
+`FORMAT_VERSION`, and converts the older files in `migration`.
 """
 
 import io
@@ -18,17 +18,20 @@ import numpy as np
 
 from jaxod._arc import Setup
 from jaxod._constants import VERSION
-from jaxod._errors import InputError, JaxodWarning
-from jaxod._filter.layout import Layout, make_layout
-from jaxod._filter.model import Model
+from jaxod._exceptions import InputError, JaxodWarning
+from jaxod._filter.configuration import make_layout
+from jaxod._filter.divergence import Doubt
+from jaxod._filter.layout import Layout
 from jaxod._filter.step import Estimate
 from jaxod._formats.atomic import write_file
 from jaxod._formats.text import FilePath
 from jaxod._gnss.preparation import Preparation
 from jaxod._live.ephemerides import EphemerisStore
+from jaxod._live.migration import from_version_1
 from jaxod._live.stepping import Progress, start_from
+from jaxod._model.model import Model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Arrays = Mapping[str, Any]
 
@@ -67,7 +70,8 @@ def write_checkpoint(
     }
     groups = {"preparation": preparation.to_arrays(), "ephemeris": store.to_arrays()}
     if progress is not None:
-        arrays |= {"time": progress.time, "satellites": np.array(progress.satellites, str), "doubt": progress.doubt}
+        arrays |= {"time": progress.time, "satellites": np.array(progress.satellites, str)}
+        arrays |= {"doubt": np.array(progress.doubt), "diverged": progress.diverged}
         groups["estimate"] = _named_leaves(progress.estimate)
         state, arrays["covariance"] = groups["estimate"].pop("state"), groups["estimate"].pop("covariance")
         groups["state"] = {block.name: state[block.span] for block in layout.blocks}
@@ -111,7 +115,8 @@ def _read_arrays(path: Path) -> Arrays:
         arrays = {name: np.lib.format.read_array(member, allow_pickle=False) for name, member in members.items()}
         if str(arrays["format"]) != _FORMAT or not set(arrays["contents"].tolist()) <= arrays.keys():
             raise ValueError("incomplete")
-        version = int(arrays["format_version"])
+        if (version := int(arrays["format_version"])) == 1:
+            arrays = from_version_1(arrays)
     except _DAMAGE:
         raise InputError("this is not a navigator's saved state, or it is damaged", _START_AFRESH, path) from None
     if version > FORMAT_VERSION:
@@ -137,7 +142,7 @@ def _read_progress(arrays: Arrays, model: Model, preparation: Preparation) -> Pr
     layout, setup = filter_shape(model, preparation)
     if preparation.start is None:
         raise KeyError("the first fix")
-    fresh = start_from(model, layout, setup, preparation.start).estimate
+    fresh = start_from(model, setup, layout.channels, preparation.start).estimate
 
     # The covariance's rows are in the saved order of the blocks, which need not be today's.
     names, states = arrays["blocks"].tolist(), _group(arrays, "state")
@@ -154,7 +159,8 @@ def _read_progress(arrays: Arrays, model: Model, preparation: Preparation) -> Pr
         if leaves[-1].shape != leaf.shape:
             raise InputError(f"this state is of another model: its {name} has another size", _START_AFRESH)
     estimate = jax.tree.unflatten(jax.tree.structure(fresh), leaves)
-    return Progress(arrays["time"][()], estimate, tuple(arrays["satellites"].tolist()), float(arrays["doubt"]))
+    doubt = Doubt(arrays["doubt"][0, ...], arrays["doubt"][1, ...])
+    return Progress(arrays["time"][()], estimate, tuple(arrays["satellites"].tolist()), doubt, bool(arrays["diverged"]))
 
 
 def _parts(model: Model) -> list[str]:

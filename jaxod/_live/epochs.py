@@ -6,7 +6,7 @@ from numbers import Real
 
 import numpy as np
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.observations import Observations, is_phase
 from jaxod._gnss.spans import slice_epochs
 

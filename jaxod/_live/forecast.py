@@ -10,10 +10,10 @@ from jaxod._arc import Epoch, Setup, empty_channels
 from jaxod._earth.frames import orbit_axes
 from jaxod._earth.orientation import environment_at
 from jaxod._filter.layout import ORBIT, Layout
-from jaxod._filter.model import Model
 from jaxod._gnss.ephemeris import SECOND, nanoseconds
 from jaxod._gnss.tabulated import Tabulated
 from jaxod._live.stepping import Progress, advance, epoch_at
+from jaxod._model.model import Model
 
 # Whatever the filter's step: a shorter one would only be slower, and a longer one would interpolate badly.
 _STEP = 30 * SECOND
@@ -34,7 +34,7 @@ def forecast(
     orbits, covariances = np.zeros((len(nodes), 6)), np.zeros((len(nodes), 6, 6))
     for index in range(len(nodes)):
         if index:
-            progress = advance(model, layout, setup, progress, epoch_at(epochs, index))
+            progress = advance(model, setup, progress, epoch_at(epochs, index))
         orbits[index], covariances[index] = progress.estimate.state[ORBIT], progress.estimate.covariance[ORBIT, ORBIT]
     if not rest:
         return orbits[-1], covariances[-1]

@@ -9,9 +9,8 @@ from jaxtyping import Int
 
 from jaxod._earth.environment import Environment
 from jaxod._earth.orientation import environment_at
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._filter.layout import ORBIT
-from jaxod._filter.model import Model
 from jaxod._formats.reading import read_navigation, read_observations
 from jaxod._formats.text import FilePath
 from jaxod._gnss.load import Source
@@ -23,6 +22,7 @@ from jaxod._live.epochs import LockLost, PlainEpoch, Values, as_observations, pl
 from jaxod._live.forecast import forecast
 from jaxod._live.orbit_estimate import OrbitEstimate, orbit_estimate
 from jaxod._live.stepping import Progress, advance, epoch_at, start_from
+from jaxod._model.model import Model
 
 _CHANNELS_PER_SYSTEM = 14
 _LONGEST_COAST = 7 * 86_400.0  # s
@@ -98,7 +98,7 @@ class Navigator:
         self._last_tag = max(previous, tag)
         for index in np.flatnonzero(epochs.running).tolist():
             epoch = epoch_at(epochs, index)
-            self._progress = advance(self._model, self._layout, self._setup, self._progress or self._start(), epoch)
+            self._progress = advance(self._model, self._setup, self._progress or self._start(), epoch)
             self._environment = epoch.environment
         self._warn_of_losses(tag, *(self._counts() - counts))
         return self._latest()
@@ -142,7 +142,7 @@ class Navigator:
 
     def _start(self) -> Progress:
         assert self._preparation.start is not None
-        return start_from(self._model, self._layout, self._setup, self._preparation.start)
+        return start_from(self._model, self._setup, self._layout.channels, self._preparation.start)
 
     def _latest(self) -> OrbitEstimate | None:
         if (progress := self._progress) is None:

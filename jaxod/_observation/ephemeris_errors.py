@@ -1,9 +1,10 @@
-"""Models of the GNSS ephemeris' error along the line of sight (SIPPE).
+"""Models of the GNSS ephemeris' error along the line of sight: the paper's SIPPE, elsewhere called SISRE.
 
 Those of the broadcast ephemeris declare no state with precise products, and the other way round.
 """
 
 import math
+from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -13,12 +14,14 @@ from jaxod._constants import EARTH_RADIUS, SYSTEMS
 from jaxod._dynamics.vectors import dot
 from jaxod._observation.error import Link, RangeError, RangeSource
 
-SIPPE = "sippe"
-
 # A rate in m/s becomes a random walk in m/s^0.5 that moves as far in this time, s.
 _RATE_INTERVAL = 30.0
 # The mean share of a GNSS satellite's radial error that a low orbit sees.
 _RADIAL_SHARE = 0.98
+
+
+def _limit() -> Any:
+    return parameter(20.0, bounds=(1.0, 1e4), unit="m", help="a larger estimate shows a wrong ephemeris")
 
 
 class Sippe(RangeError):
@@ -29,13 +32,13 @@ class Sippe(RangeError):
 
     def states(self, source: RangeSource) -> dict[str, State]:
         walk = self.rate[source.system] * math.sqrt(source.step)
-        return {} if source.precise else {SIPPE: State(sigma=self.sigma[source.system], walk=walk, per="pass")}
+        return {} if source.precise else {"sippe": State(sigma=self.sigma[source.system], walk=walk, per="pass")}
 
     def error(self, link: Link, states: dict[str, Float[Array, ""]]) -> Float[Array, ""]:
-        return jnp.asarray(states.get(SIPPE, 0.0))
+        return jnp.asarray(states.get("sippe", 0.0))
 
     def ephemeris_change(self, jump: Float[Array, "4"]) -> dict[str, Float[Array, ""] | None]:
-        return {SIPPE: None}
+        return {"sippe": None}
 
 
 class RememberedSippe(RangeError):
@@ -47,16 +50,17 @@ class RememberedSippe(RangeError):
     sigma: Float[Array, "3"] = parameter(
         (1.1, 0.25, 0.8), bounds=(0.05, 30.0), unit="m", help="size of sippe", labels=SYSTEMS
     )
+    limit: Float[Array, ""] = _limit()
 
     def states(self, source: RangeSource) -> dict[str, State]:
         walk = self.rate[source.system] * math.sqrt(_RATE_INTERVAL)
-        return {} if source.precise else {SIPPE: _bounded_walk(self.sigma[source.system] ** 2, walk**2)}
+        return {} if source.precise else {"sippe": _bounded_walk(self.sigma[source.system] ** 2, walk**2, self.limit)}
 
     def error(self, link: Link, states: dict[str, Float[Array, ""]]) -> Float[Array, ""]:
-        return jnp.asarray(states.get(SIPPE, 0.0))
+        return jnp.asarray(states.get("sippe", 0.0))
 
     def ephemeris_change(self, jump: Float[Array, "4"]) -> dict[str, Float[Array, ""] | None]:
-        return {SIPPE: _RADIAL_SHARE * jump[0] - jump[3]}
+        return {"sippe": _RADIAL_SHARE * jump[0] - jump[3]}
 
 
 class OrbitError(RangeError):
@@ -70,13 +74,18 @@ class OrbitError(RangeError):
     )
     along_tau: Float[Array, ""] = parameter(4e4, bounds=(1e3, 1e6), unit="s", help="along-track correlation time")
     cross_tau: Float[Array, ""] = parameter(1e4, bounds=(1e3, 1e6), unit="s", help="cross-track correlation time")
+    limit: Float[Array, ""] = _limit()
 
     def states(self, source: RangeSource) -> dict[str, State]:
         if source.precise:
             return {}
         return {
-            "gnss_along": State.gauss_markov(self.along[source.system], self.along_tau, per="satellite"),
-            "gnss_cross": State.gauss_markov(self.cross[source.system], self.cross_tau, per="satellite"),
+            "gnss_along": State.gauss_markov(
+                self.along[source.system], self.along_tau, per="satellite", limit=self.limit
+            ),
+            "gnss_cross": State.gauss_markov(
+                self.cross[source.system], self.cross_tau, per="satellite", limit=self.limit
+            ),
         }
 
     def error(self, link: Link, states: dict[str, Float[Array, ""]]) -> Float[Array, ""]:
@@ -128,22 +137,27 @@ class PreciseSippe(RangeError):
     sigma: Float[Array, ""] = parameter(0.03, bounds=(0.002, 3.0), unit="m", help="range error of the products")
     walk: Float[Array, ""] = parameter(6e-4, bounds=(1e-5, 0.1), unit="m/s^0.5", help="how fast that changes")
     code_bias: Float[Array, ""] = parameter(0.5, bounds=(0.01, 30.0), unit="m", help="code bias of each satellite")
+    group_delay: Float[Array, ""] = parameter(
+        3.0, bounds=(0.01, 30.0), unit="m", help="its group delay, which one frequency sees and the products leave out"
+    )
+    limit: Float[Array, ""] = _limit()
 
     def states(self, source: RangeSource) -> dict[str, State]:
         if not source.precise:
             return {}
         interval = jnp.maximum(source.clock_interval, source.step)
         unseen = self.rate[source.system] ** 2 * _RATE_INTERVAL * (1 - source.step / interval)
-        # One frequency also sees the satellite's group delay, some metres that the products leave out.
-        bias = jnp.hypot(self.code_bias, 3.0 * source.single_frequency)
+        bias = jnp.hypot(self.code_bias, self.group_delay * source.single_frequency)
         return {
-            SIPPE: _bounded_walk(self.sigma**2 + unseen * interval / 6, self.walk**2 + unseen),
-            "code_bias": State(sigma=bias, per="satellite"),
+            "sippe": _bounded_walk(self.sigma**2 + unseen * interval / 6, self.walk**2 + unseen, self.limit),
+            "code_bias": State(sigma=bias, per="satellite", limit=self.limit),
         }
 
     def error(self, link: Link, states: dict[str, Float[Array, ""]]) -> Float[Array, "2"]:
-        return states.get(SIPPE, 0.0) + jnp.array([1.0, 0.0]) * states.get("code_bias", 0.0)
+        return states.get("sippe", 0.0) + jnp.array([1.0, 0.0]) * states.get("code_bias", 0.0)
 
 
-def _bounded_walk(variance: Float[Array, ""], walk_squared: Float[Array, ""]) -> State:
-    return State.gauss_markov(jnp.sqrt(variance), 2 * variance / walk_squared, per="satellite")
+def _bounded_walk(variance: Float[Array, ""], walk_squared: Float[Array, ""], limit: Float[Array, ""]) -> State:
+    return State.gauss_markov(
+        jnp.sqrt(variance), 2 * variance / walk_squared, per="satellite", adaptive=True, limit=limit
+    )

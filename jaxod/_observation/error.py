@@ -4,6 +4,7 @@ import abc
 import dataclasses
 
 import equinox as eqx
+import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxod._component import State
@@ -22,7 +23,10 @@ class RangeSource:
 
 
 class Link(eqx.Module):
-    """The geometry between the receiver and one GNSS satellite. Vectors are in the GCRF."""
+    """The signal's path from one GNSS satellite to the receiver. Vectors are in the GCRF.
+
+    Signal strength is in the file's own unit, as a rule dB-Hz.
+    """
 
     direction: Float[Array, "3"]  # unit vector from the receiver to the GNSS satellite
     emitter_axes: Float[Array, "3 3"]  # rows: the GNSS satellite's radial, along-track and cross-track axis
@@ -32,6 +36,8 @@ class Link(eqx.Module):
     sin_elevation: Float[Array, ""]  # above the antenna's plane
     system: Int[Array, ""]  # 0 GPS, 1 Galileo, 2 BeiDou-3
     prn: Int[Array, ""]
+    signal_strength: Float[Array, "2"] = eqx.field(default_factory=lambda: jnp.zeros(2))  # of both bands; 0 if unknown
+    single_frequency: bool = eqx.field(static=True, default=False)  # the code is plain, and the phase is GRAPHIC
 
 
 class RangeError(eqx.Module):

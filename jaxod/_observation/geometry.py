@@ -41,6 +41,7 @@ def model_ranges(
     derivatives: Float[Array, "3 3"],
     epoch: Epoch,
     last_wind_up: Float[Array, " channels"],
+    single_frequency: bool = False,
 ) -> Geometry:
     """Model every channel from position, velocity, clock and drift at the grid epoch.
 
@@ -60,7 +61,13 @@ def model_ranges(
     radius = _norm(receiver)
 
     def channel(
-        position: Array, motion: Array, tabulated: Array, emitter_clock: Array, satellite: Array, last: Array
+        position: Array,
+        motion: Array,
+        tabulated: Array,
+        emitter_clock: Array,
+        satellite: Array,
+        strength: Array,
+        last: Array,
     ) -> Geometry:
         # An empty channel gets a stand-in overhead, so that its arithmetic stays finite.
         position = jnp.where(satellite > 0, position, 4 * receiver)
@@ -89,6 +96,8 @@ def model_ranges(
                 jnp.sum(direction * boresight),
                 satellite // 100,
                 satellite % 100,
+                strength,
+                single_frequency,
             ),
             distance + shapiro + clock - emitter_clock,
             partials,
@@ -97,7 +106,9 @@ def model_ranges(
         )
 
     emitters = (epoch.emitter_position, epoch.emitter_velocity, epoch.emit_offset, epoch.emitter_clock)
-    return jax.vmap(channel)(*emitters, epoch.satellite, jnp.where(epoch.new_pass, 0.0, last_wind_up))
+    return jax.vmap(channel)(
+        *emitters, epoch.satellite, epoch.signal_strength, jnp.where(epoch.new_pass, 0.0, last_wind_up)
+    )
 
 
 def _wind_up(

@@ -9,8 +9,6 @@ from jaxod._constants import SYSTEMS
 from jaxod._dynamics.vectors import dot
 from jaxod._observation.error import Link, RangeError, RangeSource
 
-AMBIGUITY = "ambiguity"
-
 
 class Ambiguity(RangeError):
     """The float ambiguity of each phase arc. A model without it uses the code alone."""
@@ -20,13 +18,13 @@ class Ambiguity(RangeError):
 
     def states(self, source: RangeSource) -> dict[str, State]:
         # The screening centres a new ambiguity on its phase and gives it a wide prior.
-        return {AMBIGUITY: State(sigma=0.0, walk=self.walk, per="pass")}
+        return {"ambiguity": State(sigma=0.0, walk=self.walk, per="pass", ambiguity=True)}
 
     def error(self, link: Link, states: dict[str, Float[Array, ""]]) -> Float[Array, "2"]:
-        return jnp.array([0.0, 1.0]) * states[AMBIGUITY]
+        return jnp.array([0.0, 1.0]) * states["ambiguity"]
 
     def ephemeris_change(self, jump: Float[Array, "4"]) -> dict[str, Float[Array, ""] | None]:
-        return {AMBIGUITY: None} if self.ends_with_ephemeris else {}
+        return {"ambiguity": None} if self.ends_with_ephemeris else {}
 
 
 class SystemBias(RangeError):

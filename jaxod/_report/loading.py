@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxod._analysis.summary import FORMAT_VERSION as SUMMARY_VERSION
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._filter.solution import Solution
 from jaxod._filter.variables import FORMAT_VERSION as SOLUTION_VERSION
 from jaxod._sweep.rows import FORMAT_VERSION as TABLE_VERSION

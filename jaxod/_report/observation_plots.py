@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from matplotlib.axes import Axes
 from matplotlib.projections.polar import PolarAxes
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._filter.flags import Flag
 from jaxod._report.loading import SolutionLike, as_dataset
 from jaxod._report.style import FATES, drawable, legend_above, own_axes, plain, tidy, time_axis, usual_reach

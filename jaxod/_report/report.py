@@ -5,7 +5,7 @@ from pathlib import Path
 
 import matplotlib.style
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.atomic import require_writable, write_file
 from jaxod._report.loading import SOLUTION_NAME, SUMMARY_NAME
 from jaxod._report.run_page import run_page

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from jaxod._analysis.comparison import AXES, SETTLING_TIME, compare
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.orbits import Orbits
 from jaxod._report.loading import SolutionLike, as_dataset
 from jaxod._report.style import drawable, fit_limits, legend_above, own_axes, plain, settled, time_axis

@@ -65,7 +65,7 @@ class _Design:
     clock_tau: float
 
 
-# GPS as in 2008-2010, the others as in 2023: see experiments/broadcast_errors.py.
+# GPS as in 2008-2010, the others as in 2023: see experiments/accuracy/broadcast_errors.py.
 _DESIGNS = {
     "G": _Design(
         shells=(_Shell(tuple(range(2, 32)), 6, 26_559.7e3, 55.0, 0.02),),

@@ -23,10 +23,10 @@ from jaxod._dynamics.tides import SolidTide
 from jaxod._earth.environment import Environment
 from jaxod._earth.frames import to_fixed
 from jaxod._earth.orientation import environment_at
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.orbits import Orbits
 from jaxod._gnss.spans import describe_span
-from jaxod._precision import require_float64
+from jaxod._runtime.precision import require_float64
 from jaxod._satellite import MAX_GRAVITY_DEGREE, Satellite
 from jaxod._simulation.processes import gauss_markov
 from jaxod._simulation.sky import TABLE_STEP

@@ -8,7 +8,7 @@ from jaxtyping import Float, Shaped
 
 from jaxod._constants import EARTH_ROTATION_RATE, SPEED_OF_LIGHT
 from jaxod._earth.frames import orbit_axes
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.antex import SatelliteAntenna
 from jaxod._formats.navigation import Navigation
 from jaxod._formats.orbits import Orbits

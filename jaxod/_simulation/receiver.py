@@ -7,7 +7,7 @@ from jaxtyping import Bool, Float, Shaped
 
 from jaxod._analysis.comparison import reference_at
 from jaxod._constants import SPEED_OF_LIGHT, SYSTEMS
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.observations import Observations, tidy_observations
 from jaxod._formats.orbits import Orbits
 from jaxod._satellite import Satellite

@@ -1,4 +1,4 @@
-"""Noise, multipath and faults, at the levels of GRACE-A's receiver: see experiments/calibrate_simulator.py."""
+"""Noise, multipath and faults, at the levels of GRACE-A's receiver: see experiments/accuracy/calibrate_simulator.py."""
 
 from typing import NamedTuple
 

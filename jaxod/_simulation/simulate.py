@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.atomic import require_writable
 from jaxod._formats.reading import read_navigation, read_orbits
 from jaxod._formats.rinex_clock import read_clocks

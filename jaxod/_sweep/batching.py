@@ -10,11 +10,11 @@ import jax
 import numpy as np
 
 from jaxod._arc import Arc, pad_arc
-from jaxod._cache import quick_jit
-from jaxod._cores import usable_cores
-from jaxod._filter.model import Model
 from jaxod._filter.run import run_filter
 from jaxod._filter.solution import Solution
+from jaxod._model.model import Model
+from jaxod._runtime.compilation import quick_jit
+from jaxod._runtime.cores import usable_cores
 from jaxod._sweep.streams import map_in_threads
 
 # Files often hold an epoch or a few of the next day.

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.atomic import write_file
 from jaxod._sweep.rows import FORMAT_VERSION, Outcome
 

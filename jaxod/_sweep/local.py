@@ -9,15 +9,15 @@ import numpy as np
 from jaxod._analysis.comparison import compare
 from jaxod._analysis.run_files import write_run
 from jaxod._analysis.summary import summarise
-from jaxod._cores import usable_cores
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._filter.flags import Status
 from jaxod._filter.solution import Solution
+from jaxod._runtime.cores import usable_cores
 from jaxod._sweep.batching import Task, filter_tasks, pad_to_common_shape
-from jaxod._sweep.days import Failure, Loaded
 from jaxod._sweep.readers import read_ahead
 from jaxod._sweep.rows import Outcome, failed, solved
 from jaxod._sweep.runs import Job, Run
+from jaxod._sweep.satellite_day import Failure, Loaded
 
 Finished = Generator[tuple[int, Outcome], None, None]
 """The index and outcome of each run, as they finish."""

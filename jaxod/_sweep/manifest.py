@@ -10,8 +10,8 @@ from jaxod._formats.text import FilePath
 from jaxod._formats.toml import Table, read_toml
 from jaxod._gnss.preparation import checked_channels, checked_step, checked_systems
 from jaxod._satellite import Satellite, load_satellite, preset_names
-from jaxod._sweep.days import Day
 from jaxod._sweep.patterns import fill_in, find_files, locate
+from jaxod._sweep.satellite_day import Day
 from jaxod._sweep.variants import Variant, blamed_on, read_variants
 
 FORMAT_VERSION = 1

@@ -5,7 +5,7 @@ import glob
 import re
 from pathlib import Path
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 
 _GPS_EPOCH = datetime.date(1980, 1, 6)
 _PLACEHOLDER = re.compile(r"\{(\w+)([+-]\d{1,2})?\}|[{}]")

@@ -11,9 +11,9 @@ import subprocess
 import sys
 from collections.abc import Generator, Sequence
 
-from jaxod._pickling import dumps
-from jaxod._sweep.days import Day, Failure, Loaded, read_day
+from jaxod._runtime.pickling import dumps
 from jaxod._sweep.runs import Job
+from jaxod._sweep.satellite_day import Day, Failure, Loaded, read_day
 from jaxod._sweep.streams import map_in_threads
 
 # A process takes about as long to start as a few days take to read.

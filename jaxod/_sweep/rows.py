@@ -7,8 +7,8 @@ import pandas as pd
 
 from jaxod._analysis.comparison import AXES
 from jaxod._constants import VERSION
-from jaxod._sweep.days import Failure
 from jaxod._sweep.runs import Run
+from jaxod._sweep.satellite_day import Failure
 
 FORMAT_VERSION = 1
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from jaxod._analysis.run_files import checksum
 from jaxod._constants import VERSION
-from jaxod._sweep.days import Day
 from jaxod._sweep.manifest import Manifest
+from jaxod._sweep.satellite_day import Day
 from jaxod._sweep.variants import Variant
 
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.atomic import require_writable
 from jaxod._formats.text import FilePath
-from jaxod._precision import require_float64
-from jaxod._sweep.cluster import run_on_cluster
+from jaxod._runtime.precision import require_float64
 from jaxod._sweep.journal import Journal
 from jaxod._sweep.local import run_locally
 from jaxod._sweep.manifest import read_manifest
+from jaxod._sweep.remote import run_on_cluster
 from jaxod._sweep.rows import Outcome, format_csv, make_table, was_filtered
 from jaxod._sweep.runs import Job, Run, plan
 

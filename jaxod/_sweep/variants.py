@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from jaxod._constants import METHODS
-from jaxod._errors import InputError
-from jaxod._filter.methods import make_model
-from jaxod._filter.model import Model
+from jaxod._exceptions import InputError
 from jaxod._formats.toml import Table
+from jaxod._model.methods import make_model
+from jaxod._model.model import Model
 from jaxod._satellite import MAX_GRAVITY_DEGREE, MAX_OWN_GRAVITY_DEGREE, Satellite
 from jaxod._sweep.patterns import fill_in, locate
 

@@ -8,8 +8,8 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float
 
-from jaxod._cache import quick_jit
-from jaxod._errors import JaxodError
+from jaxod._exceptions import JaxodError
+from jaxod._runtime.compilation import quick_jit
 from jaxod._tuning.scale import Vector
 
 Loss = Callable[[Vector], tuple[float, Vector]]

@@ -14,11 +14,20 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxod._arc import Arc
-from jaxod._filter.kalman import Transition
+from jaxod._filter.configuration import configure_for
 from jaxod._filter.layout import POSITION
-from jaxod._filter.model import Model
-from jaxod._filter.replay import Gaussian, Move, Sighting, first_deviation, linear_step, moves, sighting
+from jaxod._filter.replay import (
+    LinearisedMeasurement,
+    LinearisedTransition,
+    first_deviation,
+    linear_step,
+    linearised_measurement,
+    linearised_transitions,
+)
 from jaxod._filter.step import Record
+from jaxod._kalman.linear import Gaussian
+from jaxod._kalman.steps import Transition
+from jaxod._model.model import Model
 
 # Orbit errors this far apart in time count as independent, s.
 _ERROR_MEMORY = 1800.0
@@ -50,15 +59,16 @@ class Score(NamedTuple):
 
 def score(model: Model, day: Day, objective: Objective) -> Score:
     arc = day.arc
-    steps, derivatives = moves(model, arc, day.records)
+    configuration = configure_for(model, arc)
+    steps, derivatives = linearised_transitions(configuration, arc, day.records)
     progress = jnp.cumsum(arc.epochs.running) / jnp.maximum(arc.epochs.running.sum(), 1)
     parts = jnp.stack([progress <= 1 - objective.holdout, progress > 1 - objective.holdout])
     stride = min(max(round(objective.horizon / arc.setup.step), 1), max(len(progress) // 2, 1))
 
     kept = slice(None, len(progress) // stride * stride, stride)
     epochs, records, at = jax.tree.map(lambda leaf: leaf[kept], (arc.epochs, day.records, derivatives))
-    seen = jax.vmap(functools.partial(sighting, model, arc))(epochs, records, at)
-    log_likelihood, deviation = _filter(first_deviation(model, arc), _leaps(steps, stride), seen)
+    seen = jax.vmap(functools.partial(linearised_measurement, configuration))(epochs, records, at)
+    log_likelihood, deviation = _filter(first_deviation(configuration, arc), _composed(steps, stride), seen)
     if objective.against_reference:
         error = records.state[:, POSITION] + deviation - day.reference[kept]
         return _orbit_score(error, (parts & day.scored[None])[:, kept], arc.setup.step)
@@ -66,15 +76,19 @@ def score(model: Model, day: Day, objective: Objective) -> Score:
     return Score(-weights @ log_likelihood, weights @ seen.used.sum(axis=1))
 
 
-def _filter(start: Gaussian, leaps: Move, seen: Sighting) -> tuple[Float[Array, " kept"], Float[Array, "kept 3"]]:
-    def step(before: Gaussian, inputs: tuple[Move, Sighting]) -> tuple[Gaussian, tuple[Array, Array]]:
-        after, result = linear_step(before, *inputs)
-        return after, (result.log_likelihood, after[0][POSITION])
+def _filter(
+    start: Gaussian, composed: LinearisedTransition, seen: LinearisedMeasurement
+) -> tuple[Float[Array, " kept"], Float[Array, "kept 3"]]:
+    def step(
+        before: Gaussian, inputs: tuple[LinearisedTransition, LinearisedMeasurement]
+    ) -> tuple[Gaussian, tuple[Array, Array]]:
+        updated = linear_step(before, *inputs)
+        return updated.estimate, (updated.log_likelihood, updated.estimate.mean[POSITION])
 
-    return jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, (leaps, seen))[1]
+    return jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, (composed, seen))[1]
 
 
-def _leaps(steps: Move, stride: int) -> Move:
+def _composed(steps: LinearisedTransition, stride: int) -> LinearisedTransition:
     """The moves up to every `stride`-th epoch, each run of them made into one."""
     if stride == 1:
         return steps
@@ -86,9 +100,9 @@ def _leaps(steps: Move, stride: int) -> Move:
         padded = jnp.concatenate([jnp.broadcast_to(still, (stride - 1, *still.shape)), leaf])
         return padded[: count * stride].reshape(count, stride, *still.shape).swapaxes(0, 1)
 
-    groups = jax.tree.map(in_groups, Move(rest, jnp.zeros_like(steps.offset[0])), steps)
+    groups = jax.tree.map(in_groups, LinearisedTransition(rest, jnp.zeros_like(steps.offset[0])), steps)
     head, tail = (jax.tree.map(lambda leaf, part=part: leaf[part], groups) for part in (0, slice(1, None)))
-    return jax.lax.scan(lambda so_far, move: (jax.vmap(Move.then)(so_far, move), None), head, tail)[0]
+    return jax.lax.scan(lambda so_far, move: (jax.vmap(LinearisedTransition.then)(so_far, move), None), head, tail)[0]
 
 
 def _orbit_score(error: Float[Array, "epochs 3"], parts: Bool[Array, "2 epochs"], step: float) -> Score:

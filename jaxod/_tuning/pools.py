@@ -9,9 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Protocol
 
-from jaxod._cluster import connect, result_of, submit
-from jaxod._cores import usable_cores
-from jaxod._pickling import dumps
+from jaxod._runtime.cluster import connect, result_of, submit
+from jaxod._runtime.cores import usable_cores
+from jaxod._runtime.pickling import dumps
 
 # Each holds a day and its gradient in memory.
 _MOST_THREADS = 4

@@ -2,10 +2,10 @@
 
 import dataclasses
 
-from jaxod._filter.model import Model
-from jaxod._filter.parameter_file import format_parameters
 from jaxod._formats.atomic import write_file
 from jaxod._formats.text import FilePath
+from jaxod._model.model import Model
+from jaxod._model.parameter_file import format_parameters
 
 
 @dataclasses.dataclass(frozen=True)

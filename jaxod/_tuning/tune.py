@@ -11,10 +11,10 @@ import optax
 from jaxtyping import Bool
 
 from jaxod._arc import Arc
-from jaxod._errors import InputError, JaxodError
-from jaxod._filter.model import Model, components
-from jaxod._filter.parameters import expand, find_slots
-from jaxod._tuning.days import ArcSource, failure_of, prepare_day, score_day
+from jaxod._exceptions import InputError, JaxodError
+from jaxod._model.model import Model, components
+from jaxod._model.parameters import expand, find_slots
+from jaxod._tuning.arc_scoring import ArcSource, failure_of, prepare_day, score_day
 from jaxod._tuning.descent import descend
 from jaxod._tuning.objectives import Objective, Score
 from jaxod._tuning.pools import Pool, open_pool

@@ -6,7 +6,7 @@ from jaxod._cli.main import main
 
 def test_the_demo_compares_methods_on_data_that_it_calls_simulated(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("jaxod._cache.use_compilation_cache", lambda: None)
+    monkeypatch.setattr("jaxod._runtime.compilation.use_compilation_cache", lambda: None)
     monkeypatch.setattr("jaxod._cli.demo.METHODS", ("code", "geometric"))  # each method costs a compilation
     with pytest.raises(SystemExit) as stop:
         main(["demo"])

@@ -6,9 +6,9 @@ import pytest
 import xarray
 
 import jaxod
-from jaxod._cache import quick_jit
 from jaxod._formats.reading import read_observations
 from jaxod._formats.rinex_observation_writer import format_observations
+from jaxod._runtime.compilation import quick_jit
 
 QUICK = ("--satellite", "grace-a", "--method", "code-sippe", "--gravity-degree", "20")
 

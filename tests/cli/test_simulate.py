@@ -14,7 +14,7 @@ def exit_code(*arguments):
 
 @pytest.fixture(autouse=True)
 def own_cache(monkeypatch):
-    monkeypatch.setattr("jaxod._cache.use_compilation_cache", lambda: None)
+    monkeypatch.setattr("jaxod._runtime.compilation.use_compilation_cache", lambda: None)
 
 
 def test_the_command_writes_what_python_does(tmp_path, capsys):

@@ -14,7 +14,7 @@ from jaxod._dynamics.central import central_acceleration
 from jaxod._dynamics.force import Point
 from jaxod._dynamics.gravity import Gravity
 from jaxod._earth.orientation import environment_at
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 
 ENVIRONMENT = environment_at("2021-07-17")
 UNTURNED = eqx.tree_at(lambda environment: environment.to_fixed, ENVIRONMENT, np.eye(3))

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
-from experiments.force_budget import precise_tracks, prediction_error, standard_forces
+from experiments.accuracy.force_budget import precise_tracks, prediction_error, standard_forces
 from jaxod._dynamics.central import central_acceleration
 from jaxod._dynamics.force import Point
 from jaxod._dynamics.integrator import advance, force_state_names

@@ -13,7 +13,7 @@ from jaxod._dynamics.ocean_tide import OceanTide
 from jaxod._dynamics.tides import SolidTide
 from jaxod._earth.orientation import environment_at
 from jaxod._earth.timescales import to_gps
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 
 DATE = erfa.dtf2d("UTC", 2021, 7, 17, 5, 0, 0.0)
 DAYS = sum(DATE) - erfa.DJ00

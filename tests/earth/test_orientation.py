@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from experiments.force_budget import read_georb
+from experiments.accuracy.force_budget import read_georb
 from jaxod._earth.frames import orbit_axes, to_fixed, to_inertial
 from jaxod._earth.iers_table import orientation_parameters
 from jaxod._earth.orientation import environment_at
 from jaxod._earth.timescales import to_gps
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 
 START = np.datetime64("2000-01-01", "ns")
 SECOND = np.timedelta64(1, "s")

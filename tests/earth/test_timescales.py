@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxod._earth.timescales import GPS_EPOCH, from_gps, to_gps
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 
 
 @pytest.mark.parametrize(

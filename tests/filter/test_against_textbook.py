@@ -3,15 +3,15 @@ import numpy as np
 import pytest
 
 import jaxod
-from jaxod._cache import quick_jit
+from jaxod._filter.configuration import make_layout
+from jaxod._runtime.compilation import quick_jit
 from tests.filter.textbook import textbook_filter, textbook_smoother
 
 
-@pytest.fixture(scope="module")
-def model():
-    # A clock this loose never makes the filter raise its noise, which the textbook does not do.
-    loose_clock = {"process.clock": 30.0, "process.drift": 0.1}
-    return jaxod.make_model("phase-sippe", satellite="grace-a", params=loose_clock)
+@pytest.fixture(scope="module", params=["phase-sippe", "geometric"])
+def model(request):
+    # This clock is 30 times worse than the simulated one, so the geometric method lowers its noise.
+    return jaxod.make_model(request.param, satellite="grace-a", params={"process.clock": 0.1, "process.drift": 3e-4})
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +21,7 @@ def solution(model, short_arc):
 
 @pytest.fixture(scope="module")
 def textbook(model, short_arc, solution):
-    return textbook_filter(model, short_arc, np.asarray(solution.flags))
+    return textbook_filter(model, short_arc, solution)
 
 
 def assert_same(solution, history):
@@ -57,18 +57,17 @@ def test_smoother_equals_rauch_tung_striebel(model, short_arc, textbook):
     assert_same(jax.device_get(smoothed), textbook_smoother(textbook[0]))
 
 
-def test_the_paper_has_13_states_and_two_a_channel(solution):
-    channels = solution.satellite.shape[1]
-    assert 6 + sum(values[0].size for values in solution.states.values()) == 13 + 2 * channels
+def test_the_paper_has_13_states_and_two_a_channel(short_arc):
+    assert make_layout(jaxod.make_model("phase-sippe", satellite="grace-a"), short_arc.setup, 10).size == 13 + 2 * 10
 
 
 def test_gradient_equals_differences_of_the_exact_filter(model, short_arc, solution):
-    names, flags = ("sippe.rate.G", "dmc.sigma.along", "noise.code"), np.asarray(solution.flags)
+    names = ("sippe.rate.G", "dmc.sigma.along", "noise.code")
     values = {name: model.parameters()[name] for name in names}
     gradient = quick_jit(likelihood_gradient)(jax.device_put(values), model, short_arc)
     for name, value in values.items():
         above, below = (
-            textbook_filter(model.with_parameters({name: value * factor}), short_arc, flags)[1]
+            textbook_filter(model.with_parameters({name: value * factor}), short_arc, solution)[1]
             for factor in (1.02, 0.98)
         )
         assert gradient[name] == pytest.approx((above - below) / (0.04 * value), rel=0.01)

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxod
-from jaxod._filter.model import components
-from jaxod._filter.parameter_file import format_parameters
-from jaxod._filter.parameters import find_slots
+from jaxod._model.model import components
+from jaxod._model.parameter_file import format_parameters
+from jaxod._model.parameters import find_slots
 
 MODEL = jaxod.make_model(satellite="grace-a", gravity_degree=4)
 SLOTS = find_slots(components(MODEL))

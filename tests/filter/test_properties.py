@@ -7,7 +7,7 @@ import pytest
 
 import jaxod
 from jaxod._arc import pad_arc
-from jaxod._cache import quick_jit
+from jaxod._runtime.compilation import quick_jit
 
 run = quick_jit(jaxod.run_filter)
 

@@ -1,10 +1,10 @@
 """The real GRACE-A day with faults put in."""
 
 import pytest
-import robustness
-from robustness import VICTIM, Case, outcome
 
 import jaxod
+from experiments.accuracy import robustness
+from experiments.accuracy.robustness import VICTIM, Case, outcome
 
 
 @pytest.fixture(scope="module")
@@ -65,3 +65,12 @@ def test_one_frequency_copes_with_a_cheap_receiver(data):
     result = outcome(jaxod.make_model(satellite="grace-a"), robustness.real_flight(), case, single_frequency=True)
     assert result.rms < 0.7
     assert result.summary["phase"]["counts"]["slip"] < 0.02 * result.summary["phase"]["counts"]["used"]
+
+
+def test_a_lasting_code_bias_keeps_its_phase(run, clean):
+    (case,) = robustness.CODE_BIAS.values()
+    result = run(case)
+    assert VICTIM not in result.summary["excluded_epochs_by_satellite"]
+    assert result.summary["code"]["counts"]["outlier"] > clean.summary["code"]["counts"]["outlier"] + 100
+    assert result.summary["phase"]["counts"]["used"] >= clean.summary["phase"]["counts"]["used"] - 2
+    assert result.rms == pytest.approx(clean.rms, abs=0.01)

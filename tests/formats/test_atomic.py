@@ -2,7 +2,7 @@ import errno
 
 import pytest
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.atomic import require_writable, write_file, write_files
 
 

@@ -12,7 +12,7 @@ import hatanaka
 import ncompress
 import pytest
 
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.antex import read_antex
 from jaxod._formats.icgem import read_icgem
 from jaxod._formats.kinds import Kind, identify

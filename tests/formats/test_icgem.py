@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.icgem import read_icgem
 from tests.formats.samples import ICGEM_TEXT
 

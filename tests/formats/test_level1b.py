@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.reading import read_observations, read_orbits
 from tests.formats.samples import GNV1B_RECORDS, GPS1B_RECORDS, level1b_text
 

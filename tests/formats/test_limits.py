@@ -8,13 +8,13 @@ import ncompress
 import numpy as np
 import pytest
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.merging import MAX_EPOCHS, check_extent, check_observed_values
 
 # The caps come after the imports, and allow 256 MiB and 20 s of processor time more than those took.
 UNDER_CAPS = """
 import resource, sys, time
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.reading import read_observations
 in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (in_use + 2**28,) * 2)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.reading import read_navigation
 from jaxod._formats.rinex_navigation import format_navigation
 from tests.formats.samples import SECOND, assert_same, make_mixed_navigation, make_navigation

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.reading import read_observations
 from jaxod._formats.rinex_header import header_line
 from jaxod._formats.rinex_observation_writer import format_observations

@@ -6,7 +6,7 @@ import xarray
 from brahe.ccsds import OEM
 from oem import OrbitEphemerisMessage
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._formats.oem import format_oem
 
 # `oem` has no GPS time scale, and leaves its labels as they are.
@@ -63,7 +63,7 @@ def test_nan_is_never_written():
 
 
 def test_run_writes_its_solution_and_sets_an_old_one_aside(command, short_mission, tmp_path, monkeypatch):
-    monkeypatch.setattr("jaxod._cache.use_compilation_cache", lambda: None)
+    monkeypatch.setattr("jaxod._runtime.compilation.use_compilation_cache", lambda: None)
     arguments = ["run", short_mission.observations, "--nav", short_mission.nav, "--out", tmp_path]
     arguments += ["--satellite", "grace-a", "--method", "code"]
     code, output, _ = command(*arguments, "--oem")

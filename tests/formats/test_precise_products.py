@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.antex import read_antex
 from jaxod._formats.reading import read_orbits
 from jaxod._formats.rinex_clock import format_clocks, read_clocks

@@ -10,7 +10,7 @@ import georinex
 import numpy as np
 import pytest
 
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.antex import read_antex
 from jaxod._formats.kinds import Kind, identify
 from jaxod._formats.reading import read_navigation, read_observations, read_orbits

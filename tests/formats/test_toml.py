@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.toml import format_toml, format_value, read_toml
 from tests.formats.samples import ICGEM_TEXT, TOML_TEXT
 

@@ -7,7 +7,7 @@ import pytest
 from jaxod._arc import satellite_name
 from jaxod._earth.frames import to_fixed, to_inertial
 from jaxod._earth.orientation import environment_at
-from jaxod._errors import JaxodWarning
+from jaxod._exceptions import JaxodWarning
 from jaxod._formats.observations import Observations
 from jaxod._formats.reading import read_navigation, read_observations, read_orbits
 from jaxod._gnss.broadcast import BroadcastEphemeris

@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from jaxod._errors import InputError
+from jaxod._exceptions import InputError
 from jaxod._gnss.load import load_arc
 from jaxod._gnss.spans import slice_epochs
 

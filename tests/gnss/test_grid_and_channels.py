@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jaxod._formats.observations import Observations
-from jaxod._gnss.channels import Switchboard
+from jaxod._gnss.channels import ChannelAllocation
 from jaxod._gnss.grid import Decimator
 from jaxod._gnss.signals import ROW, SignalTracker
 
@@ -66,7 +66,7 @@ def test_decimation_loses_no_flag_and_no_gap(events):
         L2W=ones,
     )
     grid = decimate(observations.time.astype(int), SignalTracker().track(observations, ("G",), False), 30_000 * MS)
-    placement = Switchboard().place(grid.time, grid.rows, None)
+    placement = ChannelAllocation().place(grid.time, grid.rows, None)
     taken = 3 * grid.rows["epoch"] + grid.tag_offset[grid.rows["epoch"]].astype(int) // 10
     unbroken = [events[a] != "blank" and all(events[a + 1 : b + 1] == "good") for a, b in itertools.pairwise(taken)]
     assert (~placement.new_phase_arc).tolist() == [False, *unbroken]
@@ -85,39 +85,39 @@ def test_a_pass_stays_on_its_signals_and_a_change_of_phase_starts_an_arc():
     )
     rows = SignalTracker().track(observations, ("G",), False)
     np.testing.assert_allclose(rows["code"], [1, 1, 2, 2, 2, 2])
-    assert Switchboard().place(np.arange(6), rows, None).new_phase_arc.tolist() == [1, 0, 0, 0, 1, 0]
+    assert ChannelAllocation().place(np.arange(6), rows, None).new_phase_arc.tolist() == [1, 0, 0, 0, 1, 0]
 
 
 @settings(max_examples=100)
 @given(st.lists(st.sets(st.integers(0, 44), max_size=14), min_size=1, max_size=25), st.integers(4, 16))
-def test_channels_and_seats(views, limit):
+def test_channels_and_slots(views, limit):
     in_view = np.array([[satellite in view for satellite in range(45)] for view in views])
     rows, time = rows_of(in_view), np.arange(len(views))
-    placement = Switchboard().place(time, rows, limit)
+    placement = ChannelAllocation().place(time, rows, limit)
     before, occupant, last_seen = {}, {}, {}
     for epoch, view in enumerate(views):
         now = np.flatnonzero((rows["epoch"] == epoch) & (placement.channel >= 0))
         channels = dict(zip(rows["satellite"][now], placement.channel[now], strict=True))
-        assert len(set(channels.values())) == len(set(placement.seat[now])) == min(len(view), limit)
+        assert len(set(channels.values())) == len(set(placement.slot[now])) == min(len(view), limit)
         assert all(channels[each] == before[each] for each in before if each - 1 in view)
         for row in now:
-            satellite, seat = rows["satellite"][row], placement.seat[row]
-            assert placement.channel[row] < limit and 0 <= seat < 32
+            satellite, slot = rows["satellite"][row], placement.slot[row]
+            assert placement.channel[row] < limit and 0 <= slot < 32
             assert placement.new_pass[row] == (satellite not in before)
-            assert placement.new_satellite[row] == (occupant.get(seat) != satellite)
-            if occupant.get(seat, satellite) != satellite:
+            assert placement.new_satellite[row] == (occupant.get(slot) != satellite)
+            if occupant.get(slot, satellite) != satellite:
                 assert len(occupant) == 32
-                assert last_seen[occupant[seat]] == min(last_seen[s] for s in occupant.values() if s - 1 not in view)
-            occupant[seat], last_seen[satellite] = satellite, epoch
+                assert last_seen[occupant[slot]] == min(last_seen[s] for s in occupant.values() if s - 1 not in view)
+            occupant[slot], last_seen[satellite] = satellite, epoch
         before = channels
     if in_view.sum(axis=1).max() <= limit:
-        np.testing.assert_array_equal(Switchboard().place(time, rows, None), placement)
+        np.testing.assert_array_equal(ChannelAllocation().place(time, rows, None), placement)
 
 
-def test_the_longest_unseen_gives_up_its_seat():
+def test_the_longest_unseen_gives_up_its_slot():
     order = [*range(32), 0, 32, 1, 0]
-    placement = Switchboard().place(np.arange(36), rows_of(np.eye(33, dtype=bool)[order]), None)
-    assert placement.seat[32:].tolist() == [0, 1, 2, 0]
+    placement = ChannelAllocation().place(np.arange(36), rows_of(np.eye(33, dtype=bool)[order]), None)
+    assert placement.slot[32:].tolist() == [0, 1, 2, 0]
     assert placement.new_satellite[32:].tolist() == [0, 1, 1, 0]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from jaxod._arc import pad_arc, stack_arcs
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._gnss.load import load_arc
 
 C = 299_792_458.0
@@ -92,7 +92,7 @@ def test_one_wild_code_does_not_move_the_emitters(grace_hour, grace_nav, edited)
 
 def test_single_frequency_is_the_same_from_either_file(grace_hour, grace_nav, edited):
     asked = load_arc(grace_hour, nav=grace_nav, single_frequency=True)
-    lean = edited(grace_hour, only=["C1C", "L1W"])
+    lean = edited(grace_hour, only=["C1C", "L1W", "S1C"])
     with pytest.warns(JaxodWarning, match="single-frequency mode is used"):
         assert_equal(load_arc(lean, nav=grace_nav), asked)
     np.testing.assert_allclose(asked.epochs.wind_up_length[asked.epochs.has_phase], 0.1903 / 2, atol=1e-4)

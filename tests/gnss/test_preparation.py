@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jaxod._arc import satellite_name
-from jaxod._errors import InputError, JaxodWarning
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._gnss.broadcast import BroadcastEphemeris
 from jaxod._gnss.load import load_arc
 from jaxod._gnss.preparation import Preparation

@@ -8,9 +8,9 @@ from scipy.interpolate import KroghInterpolator
 import jaxod
 from jaxod import InputError, JaxodWarning, Navigator, Status
 from jaxod._analysis.comparison import reference_at
-from jaxod._cache import quick_jit
 from jaxod._formats.reading import read_navigation, read_observations
 from jaxod._live.ephemerides import EphemerisStore
+from jaxod._runtime.compilation import quick_jit
 
 SECOND = np.timedelta64(1, "s")
 
@@ -32,7 +32,7 @@ def thinned(observations, every):
 
 
 def test_real_day_with_a_restart_at_noon_gives_the_batch_orbit(data, model, tmp_path):
-    """At 30 s, which takes under half the time of the file's 10 s. experiments/live.py does the same with those."""
+    """At 30 s, which takes under half the time of the file's 10 s."""
     day = data / "grace-a-2007-080"
     observations, nav = thinned(read_observations(day / "graa0800.07o.gz"), 3), read_navigation(day / "brdc0800.07n.gz")
     with pytest.warns(JaxodWarning, match="no healthy, valid ephemeris"):

@@ -8,8 +8,8 @@ from matplotlib import pyplot
 
 import jaxod
 from jaxod._analysis.run_files import write_run
-from jaxod._cache import quick_jit
 from jaxod._report import markup
+from jaxod._runtime.compilation import quick_jit
 from jaxod._satellite import load_satellite
 
 matplotlib.use("agg")

@@ -3,10 +3,10 @@ import pytest
 
 from jaxod._analysis.summary import summarise
 from jaxod._report.sweep_groups import with_groups
-from jaxod._sweep.days import Failure
 from jaxod._sweep.manifest import read_manifest
 from jaxod._sweep.rows import failed, format_csv, make_table, solved
 from jaxod._sweep.runs import plan
+from jaxod._sweep.satellite_day import Failure
 
 HOSTILE = r"<script>$\nonsense{$ & 衛星"
 MANIFEST = """

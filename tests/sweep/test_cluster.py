@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 import jaxod
-from jaxod import _cluster
 from jaxod._cli.main import main
+from jaxod._runtime import cluster as _cluster
 from tests.sweep.study import assert_same, write_manifest
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

@@ -14,9 +14,9 @@ import pandas as pd
 import pytest
 
 import jaxod
-from jaxod._cache import quick_jit
 from jaxod._cli.main import main
-from jaxod._sweep import batching, days, readers, runs
+from jaxod._runtime.compilation import quick_jit
+from jaxod._sweep import batching, readers, runs, satellite_day
 from jaxod._sweep.manifest import read_manifest
 from tests.sweep.study import DAYS, DEGREE, GRID, assert_same, write_manifest
 
@@ -100,7 +100,7 @@ def test_bad_days_spoil_no_other(own_mission, swept, tmp_path, monkeypatch):
     def load_arc(observations, **others):
         return 1 / 0 if observations[0].parent.name == "005" else jaxod.load_arc(observations, **others)
 
-    monkeypatch.setattr(days, "load_arc", load_arc)
+    monkeypatch.setattr(satellite_day, "load_arc", load_arc)
     manifest = write_manifest(own_mission, last=6)
     table = jaxod.sweep(manifest, tmp_path / "out")
     by_day = table[::2].reset_index()
@@ -120,7 +120,7 @@ def test_bad_days_spoil_no_other(own_mission, swept, tmp_path, monkeypatch):
 
 def test_a_run_that_blows_up_has_a_reason_and_no_orbit(mission, swept, tmp_path, monkeypatch):
     lost = eqx.tree_at(lambda arc: arc.start.velocity, load(mission, 1), np.full(3, np.nan))
-    monkeypatch.setattr(days, "load_arc", lambda **_: lost)
+    monkeypatch.setattr(satellite_day, "load_arc", lambda **_: lost)
     row = jaxod.sweep(write_manifest(mission, last=1, name="one.toml"), tmp_path, solutions=True).iloc[0]
     assert row.status == "not_finite"
     assert "satellite's settings" in row.reason
@@ -134,7 +134,7 @@ def test_a_dead_reader_costs_one_day_and_a_day_that_was_read_is_freed(manifest):
     assert "died" in reader.read(day).reason
     arc = reader.read(day).arc
     reader.close()
-    assert eqx.tree_equal(arc, days.read_day(day).arc)
+    assert eqx.tree_equal(arc, satellite_day.read_day(day).arc)
     code = weakref.ref(arc.epochs.code)
     del arc
     gc.collect()

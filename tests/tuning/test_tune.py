@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import jaxod
-from jaxod._cache import quick_jit
 from jaxod._dynamics.integrator import advance
 from jaxod._observation.geometry import model_ranges
-from jaxod._tuning.days import prepare_day, score_day
+from jaxod._runtime.compilation import quick_jit
+from jaxod._tuning.arc_scoring import prepare_day, score_day
 from jaxod._tuning.objectives import Objective
 
 TRUTH = {
@@ -61,7 +61,7 @@ def drawn(model, arc, seed):
 
 @pytest.fixture(scope="module")
 def model():
-    return jaxod.make_model("phase-sippe", satellite="grace-a", gravity_degree=8)
+    return jaxod.make_model("phase-sippe", satellite="grace-a", forces={"gravity": None})
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,1 @@
+"""Speed and memory, beside Orekit and brahe."""

@@ -1,0 +1,1 @@
+"""The study of Wang, Gong and Liu (2015)."""

@@ -1,0 +1,1 @@
+"""The linear algebra of Kalman filtering and smoothing. It knows nothing of orbits."""

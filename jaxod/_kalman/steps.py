@@ -1,0 +1,114 @@
+"""The arithmetic of one Kalman step, in the forms that are quick for many slowly mixing states."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+# OpenBLAS hands larger triangular solves to threads, whose waiting costs ten times the work on a busy machine.
+_LARGEST_BLOCK = 31
+
+
+class Transition(NamedTuple):
+    """A block-diagonal state transition with its noise: dense for the core states, diagonal for the rest."""
+
+    matrix: Float[Array, "core core"]
+    noise: Float[Array, "core core"]
+    decay: Float[Array, " rest"]
+    variance: Float[Array, " rest"]
+
+    def apply(self, vectors: Float[Array, "states *columns"]) -> Float[Array, "states *columns"]:
+        core = len(self.matrix)
+        decay = jnp.expand_dims(self.decay, range(1, vectors.ndim))
+        return jnp.concatenate([self.matrix @ vectors[:core], decay * vectors[core:]])
+
+    def propagate(self, covariance: Float[Array, "states states"]) -> Float[Array, "states states"]:
+        core = len(self.matrix)
+        decay, variance = jnp.pad(self.decay, (core, 0), constant_values=1.0), jnp.pad(self.variance, (core, 0))
+        top = (self.matrix @ covariance[:core]) * decay[None]
+        corner = small_product(top[:, :core], self.matrix.T) + self.noise
+        top = top.at[:, :core].set((corner + corner.T) / 2)
+        scaled = add_diagonal(covariance * (decay[:, None] * decay[None]), variance)
+        with_rows = jax.lax.dynamic_update_slice(_apart(scaled), top, (0, 0))
+        return jax.lax.dynamic_update_slice(_apart(with_rows), top.T, (0, 0))
+
+    def then(self, later: "Transition") -> "Transition":
+        """This step and the `later` one, as one."""
+        return Transition(
+            later.matrix @ self.matrix,
+            later.matrix @ self.noise @ later.matrix.T + later.noise,
+            later.decay * self.decay,
+            later.decay**2 * self.variance + later.variance,
+        )
+
+    def widened(self, variance: Float[Array, " states"]) -> "Transition":
+        """With more noise on each state, added at the end of the step."""
+        core = len(self.matrix)
+        return self._replace(noise=add_diagonal(self.noise, variance[:core]), variance=self.variance + variance[core:])
+
+
+class Correction(NamedTuple):
+    correction: Float[Array, " states"]
+    covariance: Float[Array, "states states"]
+    log_likelihood: Float[Array, ""]
+    chi_square: Float[Array, ""]
+    whitener: Float[Array, "rows rows"]  # inverse Cholesky factor of the innovations' covariance
+    white_innovation: Float[Array, " rows"]
+    white_cross_covariance: Float[Array, "rows states"]  # H P, whitened
+
+
+def _apart(array: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Keep XLA from merging this into its user, where the merged kernel is the slower one."""
+    return jax.lax.optimization_barrier(array)
+
+
+def small_product(
+    left: Float[Array, "rows inner"], right: Float[Array, "inner columns"]
+) -> Float[Array, "rows columns"]:
+    """`left @ right`, in a form that XLA fuses with its neighbours. At a dozen rows a library call costs more."""
+    return jnp.sum(left[:, :, None] * right[None], axis=1)
+
+
+def add_diagonal(matrix: Float[Array, "n n"], diagonal: Float[Array, " n"]) -> Float[Array, "n n"]:
+    index = jnp.arange(len(diagonal))
+    return matrix + jnp.where(index[:, None] == index[None], diagonal[None], 0.0)
+
+
+def whitener(covariance: Float[Array, "rows rows"], used: Bool[Array, " rows"]) -> Float[Array, "rows rows"]:
+    """The inverse Cholesky factor of the used rows and columns; the others hold the identity."""
+    return _inverse_factor(jnp.where(used[:, None] & used[None], covariance, np.eye(len(used))))
+
+
+def _inverse_factor(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    if len(matrix) <= _LARGEST_BLOCK:
+        factor = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
+        return jax.lax.linalg.triangular_solve(factor, jnp.eye(len(matrix)), left_side=True, lower=True)
+    half = len(matrix) // 2
+    first = _inverse_factor(matrix[:half, :half])
+    below = matrix[half:, :half] @ first.T
+    second = _inverse_factor(matrix[half:, half:] - below @ below.T)
+    return jnp.block([[first, jnp.zeros_like(below.T)], [-second @ below @ first, second]])
+
+
+def correct(
+    covariance: Float[Array, "states states"],
+    cross_covariance: Float[Array, "rows states"],
+    innovation_covariance: Float[Array, "rows rows"],
+    innovation: Float[Array, " rows"],
+    used: Bool[Array, " rows"],
+) -> Correction:
+    """The measurement update from P, H P and S = H P H' + R. Unused rows change nothing.
+
+    The covariance loses a Gram matrix, which keeps it symmetric to the last bit.
+    """
+    inverse = whitener(innovation_covariance, used)
+    masked = jnp.where(used[None], inverse, 0.0)
+    cross, white = masked @ cross_covariance, masked @ jnp.where(used, innovation, 0.0)
+    chi_square = jnp.sum(white**2)
+    log_density = jnp.sum(jnp.log(jnp.diagonal(inverse))) - 0.5 * (chi_square + used.sum() * math.log(2 * math.pi))
+    return Correction(
+        white @ cross, covariance - _apart(cross.T) @ cross, log_density, chi_square, masked, white, cross
+    )

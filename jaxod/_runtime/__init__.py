@@ -1,0 +1,1 @@
+"""How jaxod runs: precision, compiling and its cache, cores, the cluster, pickling."""

@@ -1,0 +1,59 @@
+"""Less waiting for the compiler: its quicker code generator, and a cache in the user's cache folder."""
+
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import platformdirs
+
+Result = TypeVar("Result")
+
+# On a CPU, XLA's older code generator compiles the filter in under half the time, and its code runs as fast.
+_QUICK_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
+
+
+def quick_jit(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Like `equinox.filter_jit`, but compiles in under half the time on a CPU. Not for use inside another `jit`."""
+
+    @functools.cache
+    def jitted() -> Callable[..., Result]:
+        import equinox as eqx
+
+        return eqx.filter_jit(function, compiler_options=compiler_options())  # type: ignore[call-overload]
+
+    return functools.wraps(function, updated=())(lambda *args, **kwargs: jitted()(*args, **kwargs))
+
+
+@functools.cache
+def compiler_options() -> dict[str, Any]:
+    """Those of `quick_jit`; none where this XLA does not know them."""
+    import jax
+
+    try:
+        jax.jit(lambda: None, compiler_options=_QUICK_OPTIONS).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return _QUICK_OPTIONS
+
+
+def cache_folder() -> Path:
+    """`JAXOD_CACHE_DIR`, or else the platform's place for caches."""
+    return Path(os.environ.get("JAXOD_CACHE_DIR") or platformdirs.user_cache_dir("jaxod", appauthor=False))
+
+
+def use_compilation_cache() -> None:
+    """Keep compiled code between processes, unless the user has set up JAX's cache or the folder is not writable."""
+    import jax
+
+    if jax.config.jax_compilation_cache_dir is not None:  # type: ignore[attr-defined]
+        return
+    try:
+        folder = cache_folder() / "compiled"
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    except (OSError, RuntimeError):
+        return
+    if os.access(folder, os.W_OK):
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)

@@ -1,0 +1,1 @@
+"""What builds jaxod's tables and generated pages."""
