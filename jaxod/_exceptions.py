@@ -21,5 +21,9 @@ class InputError(JaxodError, ValueError):
         return f"{place}{self.cause.rstrip('.')}. {self.remedy}".rstrip()
 
 
+class EmptyFile(InputError):
+    """A file holds nothing to use. Among several, it is passed over with a warning."""
+
+
 class JaxodWarning(UserWarning):
     """Some input was left out or assumed; the result is still usable."""

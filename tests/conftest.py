@@ -39,6 +39,14 @@ def data():
 
 
 @pytest.fixture(scope="session")
+def faults(data):
+    """The folder of small inputs with one fault each."""
+    if not (folder := data.parent / "faults").is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no faulty inputs in {folder}")
+    return folder
+
+
+@pytest.fixture(scope="session")
 def short_mission(tmp_path_factory):
     """The files of a simulated 80 minutes, with outliers and slips."""
     return jaxod.simulate(tmp_path_factory.mktemp("short"), start="2020-01-01T01:20", duration=4800.0, seed=3)

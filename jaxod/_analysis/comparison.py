@@ -1,6 +1,7 @@
 """An orbit against a reference orbit."""
 
 import dataclasses
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from jaxtyping import Float, Shaped
 
 from jaxod._constants import EARTH_ROTATION_RATE, SPEED_OF_LIGHT
 from jaxod._earth.frames import orbit_axes
-from jaxod._exceptions import InputError
+from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.orbits import Orbits
 from jaxod._formats.reading import read_orbits
 from jaxod._gnss.ephemeris import nanoseconds
@@ -103,13 +104,37 @@ def compare(orbit: Any, reference: Any, *, skip: float = SETTLING_TIME, sp3_id: 
     common = np.isfinite(errors).all(axis=(0, 2))
     scored = (own.time - own.time[0]) / np.timedelta64(1, "s") >= skip
     if not (common & scored).any():
-        spans = [" to ".join(np.datetime_as_string(each.time[[0, -1]], "s")) for each in (other, own)]
-        cause = f"the reference ({spans[0]}) covers no epoch of the orbit ({spans[1]}) after its first {skip:g} s"
-        remedy = f"Give that day's orbit, with records at most {_WIDEST_SPACING:g} s apart, or skip less."
-        raise InputError(cause, remedy, ", ".join(other.sources) or None)
+        raise _nothing_in_common(own, other, scored, skip)
+    _warn_of_predictions(other, own.time[common & scored])
     axes = orbit_axes(position[common], (velocity + np.cross([0.0, 0.0, EARTH_ROTATION_RATE], position))[common])
     position_error, velocity_error = np.einsum("eij,kej->kei", axes, errors[:, common])
     return Comparison(own.time[common], position_error, velocity_error, scored[common])
+
+
+def _nothing_in_common(own: Orbits, other: Orbits, scored: np.ndarray, skip: float) -> InputError:
+    spans = [" to ".join(np.datetime_as_string(each.time[[0, -1]], "s")) for each in (other, own)]
+    uncovered = f"the reference ({spans[0]}) covers no epoch of the orbit ({spans[1]})"
+    within, file = (own.time >= other.time[0]) & (own.time <= other.time[-1]), ", ".join(other.sources) or None
+    if not within.any():
+        return InputError(uncovered, "Give that day's orbit.", file)
+    if not (within & scored).any():
+        return InputError(f"{uncovered} after its first {skip:g} s", "Skip less.", file)
+    for name, orbit in (("reference", other), *[("orbit", own)] * _lacks_velocity(own)):
+        known = orbit.time[np.isfinite(orbit.position).all(axis=(1, 2))]
+        if len(known) > 1 and (spacing := np.median(np.diff(known)) / np.timedelta64(1, "s")) > _WIDEST_SPACING:
+            cause = f"the {name}'s records are {spacing:g} s apart, too far to interpolate a low orbit"
+            remedy = f"Give one with records at most {_WIDEST_SPACING:g} s apart."
+            return InputError(cause, remedy, ", ".join(orbit.sources) or None)
+    cause = f"positions are missing: where orbit and reference overlap, there are never {_NODES} in a row"
+    return InputError(cause, "Give orbits without so many holes.", file)
+
+
+def _warn_of_predictions(reference: Orbits, time: Times) -> None:
+    if reference.predicted is not None:
+        nearest = np.searchsorted(reference.time, time).clip(max=len(reference.time) - 1)
+        if count := int(reference.predicted[nearest, 0, 0].sum()):
+            message = f"at {count} of the {len(time)} epochs compared, the reference is flagged as a prediction."
+            warnings.warn(f"{', '.join(reference.sources)}: {message}", JaxodWarning, stacklevel=3)
 
 
 def as_orbit(source: Any, sp3_id: str | None = None, preferred: str | None = None) -> Orbits:
@@ -124,26 +149,29 @@ def as_orbit(source: Any, sp3_id: str | None = None, preferred: str | None = Non
         )
         raise InputError(cause, "Give the low satellite's orbit, or name it by its SP3 id.", ", ".join(orbits.sources))
     time, _, columns = orbits.as_table()
-    position, velocity, clock, manoeuvre, _ = (column[:, [orbits.satellites.index(name)]] for column in columns)
-    return Orbits(time, (name,), position, velocity, clock, orbits.frame, orbits.sources, manoeuvre)
+    own = [orbits.satellites.index(name)]
+    position, velocity, clock, *flags = (column[:, own] for column in columns)
+    predicted = None if orbits.predicted is None else orbits.predicted[:, own]
+    return Orbits(time, (name,), position, velocity, clock, orbits.frame, orbits.sources, flags[0], flags[1], predicted)
 
 
 def solution_orbit(solution: Any, sp3_id: str) -> Orbits:
     valid = np.asarray(solution.valid)
     if valid.ndim != 1 or not valid.any():
         raise InputError("this is not one solution with an orbit", "Take one day out of a batch with jax.tree.map.")
-    columns = (solution.position_fixed, solution.velocity_fixed, solution.states["clock"], solution.manoeuvre)
-    position, velocity, clock, manoeuvre = (np.asarray(column)[valid, None] for column in columns)
+    columns = (solution.position_fixed, solution.velocity_fixed, solution.states["clock"])
+    position, velocity, clock = (np.asarray(column)[valid, None] for column in columns)
+    manoeuvre, jump = (np.asarray(flag)[valid, None] for flag in (solution.manoeuvre, solution.clock_jump))
     time = np.asarray(solution.time)[valid].astype("datetime64[ns]")
-    return Orbits(time, (sp3_id,), position, velocity, clock / SPEED_OF_LIGHT, manoeuvre=manoeuvre)
+    return Orbits(time, (sp3_id,), position, velocity, clock / SPEED_OF_LIGHT, manoeuvre=manoeuvre, clock_event=jump)
 
 
 def reference_at(reference: Any, time: Times) -> tuple[Vectors, Vectors]:
     """Earth-fixed position and velocity at `time`; NaN where the reference does not tell."""
     orbit = as_orbit(reference)
-    _, _, (position, velocity, *_) = orbit.as_table()
+    _, _, (position, velocity, _, manoeuvre, _) = orbit.as_table()
     tags = nanoseconds(orbit.time)
-    breaks = (np.diff(tags, prepend=tags[:1]) > _WIDEST_SPACING * 1e9)[:, None]
+    breaks = (np.diff(tags, prepend=tags[:1]) > _WIDEST_SPACING * 1e9)[:, None] | manoeuvre
     values = position if _lacks_velocity(orbit) else np.concatenate([position, velocity], axis=-1)
     table = Tabulated(tags, np.ones(1, int), values, breaks, min(_NODES, len(tags)))
     value, rate = table.at(np.ones(len(time), int), nanoseconds(time), np.zeros(len(time)))

@@ -45,7 +45,8 @@ def read_dates(lines: Lines, rows: Rows, edges: Sequence[int], scale: str = "GPS
     first_of_month = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     date = first_of_month.astype("datetime64[D]") + (day - 1)
     valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12)
-    valid &= (date.astype("datetime64[M]") == first_of_month) & (minute < 60) & (second >= 0) & (second < 61)
+    valid &= (date.astype("datetime64[M]") == first_of_month) & (second >= 0) & (second < 61)
+    valid &= (minute < 60) | ((minute == 60) & (second == 0))  # a writer that rounds up without carrying
     valid &= (hour < 24) | ((hour == 24) & (minute == 0) & (second == 0))
     lines.require(rows, valid, "this date does not exist")
     # The minute is converted before its seconds are added, so that 23:59:60 UTC lands where it should.

@@ -61,4 +61,5 @@ def read_expected(path: FilePath, wanted: str, *kinds: Kind) -> tuple[Text, Kind
         Kind.EMPTY: "Download or copy it again.",
         Kind.UNKNOWN: f"Give {' or '.join(kinds)}, with its header.",
     }
-    raise text.error(f"this is {kind}, not {wanted}", remedies.get(kind, "Were the arguments swapped?"))
+    refusal = text.empty if kind is Kind.EMPTY else text.error
+    raise refusal(f"this is {kind}, not {wanted}", remedies.get(kind, "Were the arguments swapped?"))

@@ -1,13 +1,14 @@
 """What the readers share when they join records and files: limits, and tables of time by satellite."""
 
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from jaxtyping import Shaped
 
-from jaxod._exceptions import InputError
+from jaxod._exceptions import EmptyFile, InputError, JaxodWarning
 
 MAX_EPOCHS = 10_000_000
 MAX_SPAN = np.timedelta64(400, "D")
@@ -15,6 +16,8 @@ MAX_TABLE_CELLS = 50_000_000
 MAX_OBSERVED_VALUES = 200_000_000
 
 Table = tuple[Shaped[np.ndarray, " epochs"], tuple[str, ...], list[Shaped[np.ndarray, "epochs satellites ..."]]]
+
+Part = TypeVar("Part")
 
 _IN_PARTS = "Read the data in parts, such as day by day."
 
@@ -26,6 +29,21 @@ def as_sources(sources: Any, wanted: str) -> list[Any]:
     if not listed:
         raise InputError(f"no {wanted} were given", "Name at least one file.")
     return listed
+
+
+def read_each(sources: Iterable[Any], read: Callable[[Any], Part]) -> list[Part]:
+    """What `read` makes of each source. Empty files are passed over with a warning, unless all are empty."""
+    parts, empty = [], []
+    for source in sources:
+        try:
+            parts.append(read(source))
+        except EmptyFile as error:
+            empty.append(error)
+    if not parts:
+        raise empty[0]
+    for each in empty:
+        warnings.warn(f"{each.file}: {each.cause}. It is left out.", JaxodWarning, stacklevel=3)
+    return parts
 
 
 def source_names(groups: Iterable[Sequence[str]]) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Shaped
 
 from jaxod._earth.timescales import GPS_EPOCH, from_gps, to_gps
-from jaxod._exceptions import InputError, JaxodWarning
+from jaxod._exceptions import EmptyFile, JaxodWarning
 from jaxod._formats.dates import SECOND, WEEK, Times, as_duration
 from jaxod._formats.navigation import Navigation
 
@@ -50,7 +50,7 @@ def from_numbers(
     if not possible.any():
         others = "".join(f"; {count} of {kind}" for kind, count in skipped.items())
         cause = f"there is no usable GPS, Galileo or BeiDou ephemeris in it{others}"
-        raise InputError(cause, "Give a GPS or a mixed navigation file, such as brdc*.??n.", source)
+        raise EmptyFile(cause, "Give a GPS or a mixed navigation file, such as brdc*.??n.", source)
     if not possible.all():
         first = np.argmin(possible)
         skipped = skipped + Counter(impossible=int(np.sum(~possible)))

@@ -73,12 +73,17 @@ def merge_observations(parts: Sequence[Observations]) -> Observations:
     if not parts:
         raise InputError("no observations were given", "Name at least one observation file.")
     parts = sorted(parts, key=lambda part: (part.time[:1].tolist(), part.sources))
+    _check_markers(parts)
+    return tidy_observations(concatenate_observations(parts))
+
+
+def concatenate_observations(parts: Sequence[Observations]) -> Observations:
+    """One part after the other, neither sorted nor rid of repeats."""
     first_epochs = np.cumsum([0, *(len(part.time) for part in parts[:-1])])
     codes = list(dict.fromkeys(code for part in parts for code in part.values))
     sources = source_names(part.sources for part in parts)
     check_observed_values(sum(len(part.epoch) for part in parts), len(codes), sources)
-    _check_markers(parts)
-    joined = replace(
+    return replace(
         parts[0],
         time=np.concatenate([part.time for part in parts]),
         epoch=np.concatenate([part.epoch + first for part, first in zip(parts, first_epochs, strict=True)]),
@@ -93,7 +98,6 @@ def merge_observations(parts: Sequence[Observations]) -> Observations:
         },
         sources=sources,
     )
-    return tidy_observations(joined)
 
 
 def _seams(differs: Bool[np.ndarray, " rows"], satellite: Int[np.ndarray, " rows"]) -> Bool[np.ndarray, " rows"]:

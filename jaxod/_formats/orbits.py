@@ -1,7 +1,7 @@
 """Tabulated orbits, whatever file they came from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Bool, Float, Shaped
@@ -24,6 +24,8 @@ class Orbits:
     """A manoeuvre since the previous epoch. The readers always fill in both flags."""
     clock_event: Bool[np.ndarray, "epochs satellites"] | None = None
     """A jump of the clock since the previous epoch."""
+    predicted: Bool[np.ndarray, "epochs satellites 2"] | None = None
+    """The position, and the clock, were not fitted to observations. None where nothing is predicted."""
 
     def as_table(self) -> Table:
         """Position, velocity, clock, manoeuvre and clock event, with NaN or False in place of None."""
@@ -44,4 +46,15 @@ def merge_orbits(parts: Sequence[Orbits]) -> Orbits:
     """Join files in any order. At a shared epoch the file that starts last counts, as midnight is its own."""
     sources = source_names(part.sources for part in parts)
     frame = "+".join(sorted({part.frame for part in parts}))
-    return Orbits.from_table(merge_tables([part.as_table() for part in parts], sources), frame, sources)
+    merged = Orbits.from_table(merge_tables([part.as_table() for part in parts], sources), frame, sources)
+    if all(part.predicted is None for part in parts):
+        return merged
+    flags = merge_tables([_prediction_table(part) for part in parts], sources)[2]
+    return replace(merged, predicted=np.stack(flags, axis=-1) == 1)
+
+
+def _prediction_table(orbits: Orbits) -> Table:
+    """The flags as numbers, NaN where their value is missing, so that each is merged as its value is."""
+    flags = np.zeros((*orbits.clock.shape, 2)) if orbits.predicted is None else orbits.predicted
+    values = (orbits.position.sum(axis=-1), orbits.clock)
+    return orbits.time, orbits.satellites, [flags[..., index] + 0 * value for index, value in enumerate(values)]

@@ -10,8 +10,8 @@ from jaxtyping import Float, Shaped
 from jaxod._formats.columns import LETTERS, Lines
 from jaxod._formats.dates import read_dates, split_dates, time_scale
 from jaxod._formats.kinds import Kind, read_expected
-from jaxod._formats.merging import as_sources, merge_tables, source_names, tabulate
-from jaxod._formats.rinex_header import header_line, opening_lines, read_header, system_letter
+from jaxod._formats.merging import as_sources, merge_tables, read_each, source_names, tabulate
+from jaxod._formats.rinex_header import RINEX_OPENING, header_line, opening_lines, read_header, system_letter
 from jaxod._formats.text import FilePath, Text
 
 _RECORD = re.compile(
@@ -32,10 +32,7 @@ class Clocks:
 
 def read_clocks(sources: FilePath | Clocks | Sequence[FilePath | Clocks]) -> Clocks:
     """Read and join clock files. Receiver clocks are passed over."""
-    parts = [
-        source if isinstance(source, Clocks) else _parse(read_expected(source, "clocks", Kind.CLOCKS)[0])
-        for source in as_sources(sources, "clocks")
-    ]
+    parts = [part for file in read_each(as_sources(sources, "clocks"), _read) for part in file]
     names = source_names(part.sources for part in parts)
     time, satellites, (clock,) = merge_tables([(part.time, part.satellites, [part.clock]) for part in parts], names)
     return Clocks(time, satellites, clock, names)
@@ -65,11 +62,17 @@ def format_clocks(clocks: Clocks, comments: Iterable[str] = ()) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _read(source: FilePath | Clocks) -> list[Clocks]:
+    if isinstance(source, Clocks):
+        return [source]
+    return read_each(read_expected(source, "clocks", Kind.CLOCKS)[0].joined_files(RINEX_OPENING), _parse)
+
+
 def _parse(text: Text) -> Clocks:
     lines = Lines(text)
     header = read_header(lines)
     row, label = header.first("TIME SYSTEM ID")
-    scale = time_scale(label.strip() or "GPS", text.path, row + 1)
+    scale = time_scale(label.strip() or "GPS", text.path, row + text.first_line)
     body = lines.filled(header.end)
     kinds = lines.strings(body, 0, 3)
     continued = lines.has(body, 0, " -") & ~lines.has(body, 1, LETTERS)
@@ -78,7 +81,7 @@ def _parse(text: Text) -> Clocks:
     lines.require(body, known | (lines.unterminated & (body == len(lines) - 1)), "this is no clock record")
     rows = body[kinds == "AS "]
     if not len(rows):
-        raise text.error("the file holds no satellite clocks", "Give a clock product with AS records.")
+        raise text.empty("the file holds no satellite clocks", "Give a clock product with AS records.")
     # Version 3.04 widened the name, and writers differ by a blank or two, so the first record gives the columns.
     first = _RECORD.match(lines[rows[0]])
     if first is None or first.end() > 80:

@@ -20,6 +20,7 @@ class Epochs:
     """The epochs that hold observations, and one record for each satellite in each."""
 
     time: Times
+    heads: Rows
     power_failed: Bool[np.ndarray, " epochs"]
     epoch: Int[np.ndarray, " records"]
     satellite: Shaped[np.ndarray, " records"]
@@ -64,7 +65,7 @@ def find_epochs(lines: Lines, rows: Rows, layout: Layout, ends_file: bool) -> Ep
         satellite = lines.satellites(record_rows[:, 0], 0, layout.default_system)
     edges = (0, 3, 6, 9, 12, 15, 26) if rinex2 else (1, 6, 9, 12, 15, 18, 29)
     time = read_dates(lines, heads[kept], edges, layout.time_scale)
-    return Epochs(time, flag[kept] == _POWER_FAILURE, epoch, satellite, record_rows, cut_short or dropped)
+    return Epochs(time, heads[kept], flag[kept] == _POWER_FAILURE, epoch, satellite, record_rows, cut_short or dropped)
 
 
 def _is_rinex2_epoch_line(lines: Lines, rows: Rows) -> Bool[np.ndarray, " rows"]:

@@ -10,6 +10,7 @@ from jaxod._formats.columns import Lines
 
 LABEL_COLUMN = 60
 MAX_HEADER_LINES = 20_000
+RINEX_OPENING = r" *\d\.?\d* .{40,70}RINEX VERSION / TYPE *\n"
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from jaxtyping import Int
 from jaxod._exceptions import InputError
 from jaxod._formats.columns import DIGITS, LETTERS, Lines
 from jaxod._formats.dates import read_dates, split_dates
-from jaxod._formats.navigation import Navigation
+from jaxod._formats.merging import read_each
+from jaxod._formats.navigation import Navigation, merge_navigation
 from jaxod._formats.navigation_records import (
     MESSAGES,
     NUMBERS_PER_RECORD,
@@ -19,6 +20,7 @@ from jaxod._formats.navigation_records import (
     to_numbers,
 )
 from jaxod._formats.rinex_header import (
+    RINEX_OPENING,
     header_line,
     opening_lines,
     read_header,
@@ -32,11 +34,17 @@ _RINEX2_SYSTEMS = {"G": "R", "H": "S", "E": "E", "L": "E", "J": "J"}
 
 
 def parse_rinex_navigation(text: Text) -> Navigation:
+    """Of files that were joined end to end, each is read by its own header."""
+    parts = read_each(text.joined_files(RINEX_OPENING), _parse_one)
+    return parts[0] if len(parts) == 1 else merge_navigation(parts)
+
+
+def _parse_one(text: Text) -> Navigation:
     lines = Lines(text)
     header = read_header(lines)
     version = header.version()
     rows = lines.filled(header.end)
-    rows = rows[~(lines.has(rows, 60, LETTERS) & ~lines.has(rows, 61, DIGITS + "+-"))]  # headers of joined files
+    rows = rows[~(lines.has(rows, 60, LETTERS) & ~lines.has(rows, 61, DIGITS + "+-"))]  # stray header lines
     indent = 3 if version < 3 else 4
     cut_short = bool(len(rows)) and _stops_inside_number(lines, rows[-1], indent)
     rows = rows[:-1] if cut_short else rows

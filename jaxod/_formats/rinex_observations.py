@@ -13,10 +13,11 @@ from jaxtyping import Bool, Float, Int
 from jaxod._formats.columns import DIGITS, LETTERS, Lines, Rows
 from jaxod._formats.merging import check_observed_values
 from jaxod._formats.observation_types import add_indicated_strength, rinex3_code, strength_code
-from jaxod._formats.observations import Observations, is_phase, merge_observations
+from jaxod._formats.observations import Observations, concatenate_observations, is_phase, tidy_observations
 from jaxod._formats.rinex_epochs import FIELD_WIDTH, RINEX2_FIELDS_PER_LINE, VALUE_WIDTH, Epochs, find_epochs
 from jaxod._formats.rinex_header import LABEL_COLUMN, Header, read_header
 from jaxod._formats.rinex_observation_header import Layout, approximate_position, update_layout
+from jaxod._formats.stray_epochs import without_strays
 from jaxod._formats.text import Text
 
 MAX_LAYOUT_CHANGES = 1000
@@ -26,16 +27,17 @@ def parse_rinex_observations(text: Text) -> Observations:
     lines = Lines(text)
     header = read_header(lines)
     parts: list[Observations] = []
-    cut_short = False
+    heads, cut_short = [], False
     for layout, rows, ends_file in _sections(header):
         if len(parts) > MAX_LAYOUT_CHANGES:
             raise text.error(f"the header changes more than {MAX_LAYOUT_CHANGES} times", "Split the file.")
         epochs = find_epochs(lines, rows, layout, ends_file)
         parts.append(_read_records(lines, epochs, layout))
+        heads.append(epochs.heads)
         cut_short |= epochs.cut_short
-    observations = merge_observations(parts)
+    observations = tidy_observations(without_strays(concatenate_observations(parts), np.concatenate(heads) + 1))
     if not observations.values:
-        raise text.error("the file holds no whole epoch of observations", "Download it again, or choose another day.")
+        raise text.empty("the file holds no whole epoch of observations", "Download it again, or choose another day.")
     text.warn_if_cut_short(cut_short, "epoch")
     return replace(
         observations,

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Float
@@ -18,7 +19,11 @@ from jaxod._formats.text import Text
 _POSITION_UNIT, _VELOCITY_UNIT, _CLOCK_UNIT = 1e3, 0.1, 1e-6
 _NO_CLOCK = 999999.999999
 _CLOCK_EVENT_COLUMN, _MANOEUVRE_COLUMN = 74, 78
+_PREDICTION_COLUMNS = (79, 75)  # of the position and of the clock
+_UNFITTED_TYPES = ("EXT", "BCT")  # the header's words for extrapolated and broadcast orbits
+SP3_OPENING = r"#[a-d ][PV ]\d{4} "
 _NAMES_PER_LINE, _NAME_LINES, _COMMENT_LINES = 17, 5, 4
+_DATE = re.compile(r"\*\s*(\d{4})" + r"\s+(\d\d?)" * 4 + r"\s+(\d*\.?\d*)", re.ASCII)
 _MJD_ZERO = np.datetime64("1858-11-17")
 
 
@@ -31,7 +36,7 @@ def parse_sp3(text: Text) -> Orbits:
     lines.require(rows, known, "this is no SP3 record")
     heads, positions, velocities = (rows[lines.has(rows, 0, mark)] for mark in "*PV")
     if not len(heads) or not len(positions):
-        raise text.error("the file holds no whole epoch of positions", "Download it again.")
+        raise text.empty("the file holds no whole epoch of positions", "Download it again.")
     epoch = np.searchsorted(heads, positions) - 1
     lines.require(positions, epoch >= 0, "a position comes before the first epoch")
     satellite = lines.satellites(positions, 1)
@@ -51,11 +56,14 @@ def parse_sp3(text: Text) -> Orbits:
         _read_field(lines, positions, 46, "a clock offset", required=False) * _CLOCK_UNIT,
         lines.has(positions, _MANOEUVRE_COLUMN, "M"),
         lines.has(positions, _CLOCK_EVENT_COLUMN, "E"),
+        *(lines.has(positions, column, "P") | (opening[52:55] in _UNFITTED_TYPES) for column in _PREDICTION_COLUMNS),
     ]
     time, sources = _read_epochs(lines, heads, scale), (str(text.path),)
-    orbits = Orbits.from_table(tabulate(time[epoch], satellite, columns, sources), opening[46:51].strip(), sources)
+    time, names, tables = tabulate(time[epoch], satellite, columns, sources)
+    orbits = Orbits.from_table((time, names, tables[:-2]), opening[46:51].strip(), sources)
+    predicted = np.stack(tables[-2:], axis=-1)
     text.warn_if_cut_short(cut_short, "epoch")
-    return orbits
+    return replace(orbits, predicted=predicted) if predicted.any() else orbits
 
 
 def format_sp3(orbits: Orbits, comments: Iterable[str] = (), *, allow_missing: bool = False) -> str:
@@ -96,7 +104,11 @@ def format_sp3(orbits: Orbits, comments: Iterable[str] = (), *, allow_missing: b
 def _time_scale(lines: Lines, rows: Rows) -> str:
     """Versions a and b have no time system, and are in GPS time."""
     labels = {lines[row][9:12].strip(): row for row in rows[lines.strings(rows, 0, 2) == "%c"]}
-    scales = {time_scale(label, lines.text.path, row + 1) for label, row in labels.items() if label not in ("", "ccc")}
+    scales = {
+        time_scale(label, lines.text.path, row + lines.text.first_line)
+        for label, row in labels.items()
+        if label not in ("", "ccc")
+    }
     if len(scales) > 1 or "GLO" in labels:
         cause = (
             "the time system is GLO, which writers take for UTC or for Moscow time"
@@ -125,11 +137,15 @@ def _whole_epochs(lines: Lines, rows: Rows) -> tuple[Rows, bool]:
 
 
 def _read_epochs(lines: Lines, heads: Rows, scale: str) -> Times:
-    # Not every writer gives the second all of its eight decimals.
-    ends = np.array([len(lines[row].rstrip()) for row in heads]).clip(22, 40)
+    """Writers shift the date's columns and shorten its second, so the blanks tell where its six numbers end."""
+    layouts: dict[tuple[int, ...], list[int]] = {}
+    for index, row in enumerate(heads.tolist()):
+        if (date := _DATE.fullmatch(lines[row].rstrip())) is None or date.end() > 60:
+            raise lines.error(row, "this line does not hold the six numbers of a date")
+        layouts.setdefault(tuple(map(date.end, range(1, 7))), []).append(index)
     time = np.empty(len(heads), "datetime64[ns]")
-    for end in np.unique(ends).tolist():
-        time[ends == end] = read_dates(lines, heads[ends == end], (1, 7, 10, 13, 16, 19, end), scale)
+    for ends, alike in layouts.items():
+        time[alike] = read_dates(lines, heads[alike], (1, *ends), scale)
     return time
 
 

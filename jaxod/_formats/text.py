@@ -1,12 +1,13 @@
 """The one place that opens, unwraps and decodes a file."""
 
 import codecs
+import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
-from jaxod._exceptions import InputError, JaxodWarning
+from jaxod._exceptions import EmptyFile, InputError, JaxodWarning
 from jaxod._formats.wrapping import MAX_UNPACKED_BYTES, expand_hatanaka, unpack
 
 FilePath = str | PathLike[str]
@@ -24,10 +25,26 @@ class Text:
     """The compression broke off. `content` then holds the whole lines before the break."""
     guessed_code_page: bool = False
     """The bytes were not Unicode and were taken for Latin-1, which changes no number but may garble a name."""
+    first_line: int = 1
+    """Where `content` starts in the file."""
 
     def error(self, cause: str, remedy: str, index: int | None = None) -> InputError:
         """An error about this file, at the line with the zero-based `index`."""
-        return InputError(cause, remedy, self.path, None if index is None else int(index) + 1)
+        return InputError(cause, remedy, self.path, None if index is None else int(index) + self.first_line)
+
+    def empty(self, cause: str, remedy: str) -> EmptyFile:
+        return EmptyFile(cause, remedy, self.path)
+
+    def joined_files(self, opening: str) -> list["Text"]:
+        """The files that were joined end to end, each from a line that matches the pattern `opening`."""
+        starts = [match.start() + 1 for match in re.finditer(rf"\n(?={opening})", self.content)]
+        starts = [0, *(starts if starts and self.content[: starts[0]].strip() else starts[1:])]
+        parts, line = [], self.first_line
+        for start, stop in zip(starts, [*starts[1:], None], strict=True):
+            content = self.content[start:stop]
+            parts.append(replace(self, content=content, cut_short=self.cut_short and stop is None, first_line=line))
+            line += content.count("\n")
+        return parts
 
     def warn(self, message: str) -> None:
         warnings.warn(f"{self.path}: {message}", JaxodWarning, stacklevel=2)
@@ -60,11 +77,23 @@ def read_text(path: FilePath) -> Text:
     if cut_short:
         content = content[: content.rfind("\n") + 1]
     if is_compact:
-        content, compact_cut_short = expand_hatanaka(content.lstrip("\n"), path)
+        content, compact_cut_short = _expand_joined(Text(path, content.lstrip("\n")))
         cut_short |= compact_cut_short
     if content.count("\n") > MAX_LINES:
         raise InputError(f"has more than {MAX_LINES:,} lines", "Split long records into days.", path)
     return Text(path, content, cut_short, guessed_code_page)
+
+
+def _expand_joined(compact: Text) -> tuple[str, bool]:
+    """Each of several joined Compact RINEX files starts its differences afresh."""
+    expanded, size, cut_short = [], 0, False
+    for part in compact.joined_files(r".{60}CRINEX VERS"):
+        content, broken = expand_hatanaka(part.content, part.path)
+        size, cut_short = size + len(content), cut_short or broken
+        if size > MAX_UNPACKED_BYTES:
+            raise compact.error(f"unpacks to more than {MAX_UNPACKED_BYTES >> 20} MiB", "Split long records into days.")
+        expanded.append(content)
+    return "".join(expanded), cut_short
 
 
 def _read_bytes(path: Path) -> bytes:

@@ -1,0 +1,72 @@
+"""Observation epochs whose date cannot be right, as receivers write them before they know the time."""
+
+import warnings
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jaxod._exceptions import JaxodWarning
+from jaxod._formats.dates import SECOND
+from jaxod._formats.observations import Observations
+
+# So many epochs in a row may share one wrong date, and a jump of so many seconds is a reason to doubt it.
+MOST_STRAYS, SUSPECT_JUMP = 10, 3600.0
+# How far (s) from the bulk a group of at most so many epochs must lie to be stray.
+_ISOLATION = ((SUSPECT_JUMP, 2), (6 * 3600.0, MOST_STRAYS), (30 * 86_400.0, np.inf))
+# A group with more than this share of the largest group's epochs is part of the bulk.
+_BULK_SHARE = 0.25
+# A jump out of the file's order and back is a wrong date, if it is longer than this, s.
+_DETOUR = 600.0
+_LISTED = 5
+
+
+def without_strays(raw: Observations, line: Int[np.ndarray, " epochs"] | None = None) -> Observations:
+    """`raw`, whose epochs are in the file's order, less those far from all others. `line` is where each stands."""
+    if len(raw.time) < 2:
+        return raw
+    seconds = (raw.time - raw.time.min()) / SECOND
+    stray = _on_detour(seconds)
+    stray[~stray] = _isolated(seconds[~stray])
+    if not stray.any():
+        return raw
+    index = np.flatnonzero(stray)
+    dates = np.datetime_as_string(raw.time[index[:_LISTED]], "s").tolist()
+    places = dates if line is None else [f"{date} on line {line[at]}" for date, at in zip(dates, index, strict=False)]
+    more = f" and {len(index) - _LISTED} more" * (len(index) > _LISTED)
+    file = ", ".join(raw.sources) + ("" if line is None else f":{line[index[0]]}") or "The observations"
+    message = f"{file}: stray epochs, dated far from the others, are left out: {', '.join(places)}{more}."
+    warnings.warn(message, JaxodWarning, stacklevel=2)
+    rows = ~stray[raw.epoch]
+    return replace(
+        raw,
+        time=raw.time[~stray],
+        epoch=(np.cumsum(~stray) - 1)[raw.epoch[rows]],
+        satellite=raw.satellite[rows],
+        values={code: column[rows] for code, column in raw.values.items()},
+        lock_lost={code: column[rows] for code, column in raw.lock_lost.items()},
+    )
+
+
+def _on_detour(seconds: Float[np.ndarray, " epochs"]) -> Bool[np.ndarray, " epochs"]:
+    """A few epochs after which the file goes on where it left off."""
+    stray = np.zeros(len(seconds), bool)
+    jumps = np.flatnonzero(np.abs(np.diff(seconds)) > _DETOUR)
+    for away, back in pairwise(jumps):
+        if back - away <= MOST_STRAYS and not stray[away] and 0 <= seconds[back + 1] - seconds[away] <= _DETOUR:
+            stray[away + 1 : back + 1] = True
+    return stray & (stray.mean() <= _BULK_SHARE)  # more is a file in no order
+
+
+def _isolated(seconds: Float[np.ndarray, " epochs"]) -> Bool[np.ndarray, " epochs"]:
+    """Small groups before or after the bulk. Those between its parts are kept: they lengthen nothing."""
+    time, index = np.unique(seconds, return_inverse=True)
+    stray = np.zeros(len(time), bool)
+    for distance, most in _ISOLATION:
+        group = np.cumsum(np.diff(time, prepend=time[0]) > distance)
+        size = np.bincount(group)
+        bulk = np.flatnonzero(size > min(most, _BULK_SHARE * size.max()))
+        if len(bulk):
+            stray |= (group < bulk[0]) | (group > bulk[-1])
+    return stray[index]
