@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-newest lint
 
 demo: $(VENV)/installed
 	$(BIN)/jaxod demo
@@ -10,6 +10,16 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile --durations 10
 	JAX_COMPILATION_CACHE_DIR=$(abspath $(VENV))/compiled $(BIN)/pytest -n 2 --nbmake --nbmake-timeout 600 notebooks
+
+# The core, on the newest Python of this machine with the newest JAX that pyproject.toml allows.
+NEWEST_PYTHON ?= $(shell .ci/newest-python)
+CORE_TESTS := tests/runtime tests/filter/test_kalman.py tests/filter/test_against_textbook.py tests/cli/test_run.py
+
+test-newest:
+	"$(NEWEST_PYTHON)" -m venv --clear $(VENV)-newest
+	$(VENV)-newest/bin/pip install --quiet --no-compile --editable . hypothesis pytest pytest-xdist
+	$(VENV)-newest/bin/python -c "import sys, jax; print('Python', sys.version.split()[0], 'JAX', jax.__version__)"
+	$(VENV)-newest/bin/pytest -n 2 --dist loadfile $(CORE_TESTS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -16,7 +16,7 @@ from jaxod._exceptions import JaxodError
 from jaxod._filter.flags import Status
 from jaxod._filter.solution import Solution
 from jaxod._filter.variables import solution_variables
-from jaxod._formats.atomic import Content, write_file, write_files
+from jaxod._formats.atomic import REPORT_NAME, Content, set_aside, write_file, write_files
 from jaxod._formats.netcdf import Variable, write_netcdf
 from jaxod._formats.oem import format_oem
 from jaxod._formats.sp3 import format_sp3
@@ -56,10 +56,8 @@ def write_run(
         if oem:
             files["orbit.oem"] = _format_solution_oem(solution, satellite.name)
     write_files(folder, files)
-    # An earlier run's orbit must not pass for this one's.
-    for stale in (Path(folder, name) for name in ("orbit.sp3", "orbit.oem") if name not in files):
-        if stale.exists():
-            stale.replace(stale.with_stem("orbit.previous"))
+    for stale in {"orbit.sp3", "orbit.oem", REPORT_NAME} - set(files):
+        set_aside(Path(folder, stale))
     return summary
 
 

@@ -1,6 +1,8 @@
 """The `jaxod` command. Each subcommand imports what it needs when it runs, which keeps `--help` quick."""
 
 import atexit
+import contextlib
+import errno
 import gc
 import sys
 import warnings
@@ -14,6 +16,7 @@ from jaxod._cli.console import printable, warn
 from jaxod._cli.demo import demo
 from jaxod._cli.fetch import fetch
 from jaxod._cli.inspect import inspect
+from jaxod._cli.interruption import exit_when_interrupted
 from jaxod._cli.report import report
 from jaxod._cli.run import run
 from jaxod._cli.simulate import simulate
@@ -45,16 +48,26 @@ def _root(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exit with 0 on success, 1 if the computation failed, 2 on a mistake in the input."""
+    """Exit with 0 on success, 1 if the computation failed, 2 on a mistake in the input, 130 on Ctrl-C."""
     if arguments is None:
         # Importing JAX and tracing make a million objects that stay. Searching them for cycles costs a second.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
-    with warnings.catch_warnings():
+    with exit_when_interrupted() if arguments is None else contextlib.nullcontext(), warnings.catch_warnings():
         warnings.simplefilter("default", JaxodWarning)
         warnings.showwarning = warn
         try:
             app(arguments, prog_name="jaxod")
         except JaxodError as error:
-            print(f"error: {printable(error)}", file=sys.stderr)
-            sys.exit(2 if isinstance(error, InputError) else 1)
+            _fail(error, 2 if isinstance(error, InputError) else 1)
+        except MemoryError:
+            _fail("the memory ran out. Take fewer days, grid points or workers at once.", 1)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            _fail(f"{error.filename or 'a file'} cannot be written ({error.strerror}). Free some space.", 2)
+
+
+def _fail(message: object, code: int) -> None:
+    print(f"error: {printable(message)}", file=sys.stderr)
+    sys.exit(code)

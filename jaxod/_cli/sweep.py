@@ -52,10 +52,12 @@ def sweep(
 
 def _overview(table: Any) -> list[str]:
     lines = []
-    for names, rows in table.groupby(["satellite", "method", "variant"], sort=False):
-        line = f"{' '.join(names).strip()}: {(rows.status == 'ok').sum()} of {len(rows)} ok"
-        if rows.position_rms_3d_m.notna().any():
-            line += f", mean 3D RMS {100 * rows.position_rms_3d_m.mean():.1f} cm"
+    for names, rows in table.groupby(["satellite", "label", "method", "variant"], sort=False):
+        good = rows[rows.status == "ok"]
+        line = f"{' '.join(filter(None, names))}: {len(good)} of {len(rows)} ok"
+        if compared := good.position_rms_3d_m.count():
+            line += f", mean 3D RMS {100 * good.position_rms_3d_m.mean():.1f} cm"
+            line += f" over the {compared} with a reference" * (int(compared) < len(good))
         lines.append(line)
     if warned := (table.warnings != "").sum():
         return [*_shortened(lines), f"{warned} of {len(table)} rows have warnings"]

@@ -14,8 +14,7 @@ from jaxod._formats.atomic import write_files
 
 MAX_DOWNLOAD_BYTES = 2**28
 _TIMEOUT = 60.0  # s of silence
-# Object stores answer "forbidden" for a file that they do not have.
-_ABSENT = (403, 404, 410)
+_ABSENT, _FORBIDDEN = (404, 410), 403
 
 
 class NotInArchive(InputError):
@@ -83,7 +82,7 @@ def _get(url: str) -> bytes:
         pooch.HTTPDownloader(chunk_size=2**16, timeout=_TIMEOUT, hooks=hooks)(url, content, None)
     except (OSError, ValueError) as error:
         status = responses[-1].status_code if responses else 0
-        if status in _ABSENT:
+        if status in _ABSENT or (status == _FORBIDDEN and _is_object_store(responses[-1])):
             raise NotInArchive(f"the server has no such file (HTTP {status})", "Check --base-url.", url) from None
         cause = f"the server answers HTTP {status}" if status >= 400 else _first_cause(error)
         raise JaxodError(
@@ -94,6 +93,11 @@ def _get(url: str) -> bytes:
         for response in responses:
             response.close()
     return content.getvalue()
+
+
+def _is_object_store(response: Any) -> bool:
+    """S3 answers "forbidden" for a file that it does not have. From a proxy or any other server it is a refusal."""
+    return "x-amz-request-id" in response.headers or response.headers.get("Server") == "AmazonS3"
 
 
 def _first_cause(error: BaseException) -> str:

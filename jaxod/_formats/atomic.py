@@ -2,9 +2,11 @@
 
 import os
 import shutil
+import signal
 import tempfile
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from jaxod._exceptions import InputError
@@ -12,6 +14,12 @@ from jaxod._formats.text import FilePath
 
 Content = str | bytes | Callable[[Path], object]
 """Text, bytes, or a function that writes to the path it is given."""
+
+REPORT_NAME = "report.html"
+
+
+class Unwritable(InputError):
+    """The folder takes no files, or no more."""
 
 
 def write_file(path: FilePath, content: Content) -> None:
@@ -44,15 +52,42 @@ def require_writable(folder: FilePath) -> None:
     write_files(folder, {})
 
 
+def set_aside(path: Path) -> None:
+    """Rename an earlier result, if there is one, so that it does not pass for the current one."""
+    try:
+        if path.is_file():
+            path.replace(path.with_stem(f"{path.stem}.previous"))
+    except OSError as error:
+        raise _unwritable(path.parent, error.strerror or str(error)) from None
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Put Ctrl-C off until the block ends."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    caught = []
+    signal.signal(signal.SIGINT, lambda *arguments: caught.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if caught:
+            handler(*caught[0])
+
+
 def _stage_and_move(folder: Path, files: Mapping[str, Content]) -> None:
     # Staging inside the folder keeps the renames on one file system, where they are atomic.
     stage = Path(tempfile.mkdtemp(prefix=".jaxod-", dir=folder))
     try:
         for name, content in files.items():
             _write(stage / name, content)
-        for name in files:
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (stage / name).replace(folder / name)
+        with uninterrupted():
+            for name in files:
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (stage / name).replace(folder / name)
     finally:
         shutil.rmtree(stage, ignore_errors=True)
 
@@ -67,5 +102,5 @@ def _write(path: Path, content: Content) -> None:
         os.fsync(stream.fileno())
 
 
-def _unwritable(folder: Path, reason: str) -> InputError:
-    return InputError(f"cannot write into this folder ({reason})", "Choose a writable folder with free space.", folder)
+def _unwritable(folder: Path, reason: str) -> Unwritable:
+    return Unwritable(f"cannot write into this folder ({reason})", "Choose a writable folder with free space.", folder)

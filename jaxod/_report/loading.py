@@ -15,6 +15,7 @@ from jaxod._exceptions import InputError
 from jaxod._filter.solution import Solution
 from jaxod._filter.variables import FORMAT_VERSION as SOLUTION_VERSION
 from jaxod._sweep.rows import FORMAT_VERSION as TABLE_VERSION
+from jaxod._sweep.rows import without_guards
 
 SolutionLike = Solution | xr.Dataset | str | os.PathLike[str]
 
@@ -77,7 +78,8 @@ def read_table(path: Path) -> pd.DataFrame:
         if table.empty or versions.isna().any():
             raise ValueError("it is cut short")
         _refuse_newer(versions.max(), TABLE_VERSION, path)
-        return table.fillna(dict.fromkeys(_TEXT_COLUMNS, "")).assign(day=pd.to_datetime(table["day"], format="ISO8601"))
+        texts = {name: table[name].fillna("").map(without_guards) for name in _TEXT_COLUMNS}
+        return table.assign(**texts, day=pd.to_datetime(table["day"], format="ISO8601"))
 
 
 def _require_file(path: Path) -> None:

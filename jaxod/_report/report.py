@@ -6,7 +6,7 @@ from pathlib import Path
 import matplotlib.style
 
 from jaxod._exceptions import InputError
-from jaxod._formats.atomic import require_writable, write_file
+from jaxod._formats.atomic import REPORT_NAME, require_writable, write_file
 from jaxod._report.loading import SOLUTION_NAME, SUMMARY_NAME
 from jaxod._report.run_page import run_page
 from jaxod._report.sweep_page import sweep_page
@@ -15,7 +15,7 @@ from jaxod._sweep.journal import TABLE_NAME
 
 def write_report(folder: Path, out: Path | None = None) -> Path:
     """Write the page, by default as `report.html` in the folder, and return its path."""
-    out = folder / "report.html" if out is None else out
+    out = folder / REPORT_NAME if out is None else out
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError("is not the name of a web page", "End it with .html.", out)
     is_sweep = _holds_sweep(folder)

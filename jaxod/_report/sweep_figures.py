@@ -12,7 +12,7 @@ from jaxod._report.sweep_groups import CHI_SQUARE, REAL_ERROR, Measure, error_me
 _MOST_BARS, _MOST_LINES, _GRID_COLUMNS = 25, 6, 3
 
 
-def sweep_figures(rows: pd.DataFrame) -> Iterator[Html]:
+def sweep_figures(rows: pd.DataFrame, tried_days: pd.Series) -> Iterator[Html]:
     measure = error_measure(rows)
     rows = rows.dropna(subset=measure.column)
     if rows.empty:
@@ -20,7 +20,7 @@ def sweep_figures(rows: pd.DataFrame) -> Iterator[Html]:
     means = rows.groupby("filter", sort=False)[measure.column].mean()
     yield _by_filter(rows, means, measure)
     if rows.day.nunique() > 1:
-        yield _by_day(rows, means, measure)
+        yield _by_day(rows, tried_days, means, measure)
     if names := grid_parameters(rows):
         # A smaller formal error only shows more trust in the model, so it cannot judge a parameter.
         yield _by_parameter(rows, names, measure if measure == REAL_ERROR else CHI_SQUARE)
@@ -47,12 +47,14 @@ def _by_filter(rows: pd.DataFrame, means: pd.Series, measure: Measure) -> Html:
     return picture(figure, f"Methods and variants.{' Bars are means, and dots single days.' * several}{note}")
 
 
-def _by_day(rows: pd.DataFrame, means: pd.Series, measure: Measure) -> Html:
+def _by_day(rows: pd.DataFrame, tried_days: pd.Series, means: pd.Series, measure: Measure) -> Html:
     shown, note = _lowest(means, _MOST_LINES)
     figure = blank_figure(3.4)
     axes = figure.subplots()
     # Dates years apart would crowd into a few spots on a calendar axis.
-    daily = rows.pivot_table(measure.column, "day", "filter")
+    daily = rows.pivot_table(measure.column, "day", "filter").reindex(
+        pd.DatetimeIndex(tried_days).unique().sort_values()
+    )
     for name in shown.index:
         axes.plot(measure.scale * daily[name].to_numpy(), "o-", markersize=4, linewidth=1, label=plain(name))
     ticks = np.arange(0, len(daily), -(-len(daily) // 9))
@@ -60,7 +62,7 @@ def _by_day(rows: pd.DataFrame, means: pd.Series, measure: Measure) -> Html:
     axes.set(ylabel=measure.label, ylim=(0, 1.08 * measure.scale * daily[shown.index].max(axis=None) or 1.0))
     tidy(axes)
     legend_above(axes, ncols=6 if shown.index.str.len().max() < 16 else 2)
-    return picture(figure, f"Day by day.{note}")
+    return picture(figure, f"Day by day. A line breaks where a day failed or has no figure.{note}")
 
 
 def _by_parameter(rows: pd.DataFrame, names: list[str], measure: Measure) -> Html:

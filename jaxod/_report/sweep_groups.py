@@ -38,6 +38,6 @@ def error_measure(rows: pd.DataFrame) -> Measure:
 
 
 def _labels_are_kinds(rows: pd.DataFrame) -> bool:
-    """Such as "broadcast" and "precise". Many labels, or one for each date, only name the days."""
+    """Such as "broadcast" and "precise". Only many labels, each with a date of its own, merely name the days."""
     days = rows.drop_duplicates(["label", "day"])
-    return days.label.nunique() <= _MOST_LABELS and not (len(days) > 1 and days.label.is_unique and days.day.is_unique)
+    return not (len(days) > _MOST_LABELS and days.label.is_unique and days.day.is_unique)

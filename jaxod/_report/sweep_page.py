@@ -58,20 +58,25 @@ def _results(rows: pd.DataFrame, pictured: bool) -> Iterator[Html]:
         yield paragraph("No run succeeded.")
         return
     measure, columns = error_measure(good), _known_figures(good)
+    if (labels := rows.label.nunique()) > 1:
+        yield paragraph(f"Each of the {labels} labels names one day, so they are averaged together.")
     if measure == FORMAL_ERROR:
         yield paragraph("There is no reference orbit. The formal error is a filter's own opinion, and ranks nothing.")
     tried = rows.groupby("filter", sort=False).size()
-    succeeded = good.groupby("filter").size().reindex(tried.index, fill_value=0)
-    means = good.groupby("filter")[columns].mean().reindex(tried.index)
+    scored = good.dropna(subset=measure.column)
+    if unscored := len(good) - len(scored):
+        yield paragraph(f"The means and their counts leave out {unscored} good runs that no reference orbit covers.")
+    counted = scored.groupby("filter").size().reindex(tried.index, fill_value=0)
+    means = scored.groupby("filter")[columns].mean().reindex(tried.index)
     if len(means) > _MOST_FILTERS:
         yield paragraph(f"Shown are the {_MOST_FILTERS} lowest of {len(means)} methods and variants.")
         means = means.nsmallest(_MOST_FILTERS, measure.column)
     yield table(
         ("Mean over the days", "Days", *(_FIGURES[column][0] for column in columns)),
-        ((name, f"{succeeded[name]} of {tried[name]}", *_numbers(row, columns)) for name, row in means.iterrows()),
+        ((name, f"{counted[name]} of {tried[name]}", *_numbers(row, columns)) for name, row in means.iterrows()),
     )
     if pictured:
-        yield from sweep_figures(good)
+        yield from sweep_figures(good, rows.day)
 
 
 def _notices(runs: pd.DataFrame, columns: list[str]) -> Iterator[Html]:

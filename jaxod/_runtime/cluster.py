@@ -1,9 +1,11 @@
 """The connection to a dask.distributed scheduler, and work on its workers."""
 
+import contextlib
 import functools
+import logging
 import pickle
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -13,14 +15,42 @@ from jaxod._runtime.compilation import use_compilation_cache
 from jaxod._runtime.pickling import dumps
 
 _CONNECT_TIMEOUT = 10  # s
+_DASK_LOGS = ("distributed.client", "distributed.batched", "distributed.core", "tornado.application", "asyncio")
 
 
 class WorkerDied(JaxodError):
     """Each worker that took a task died, until dask gave it up."""
 
 
-def connect(address: str) -> Any:
-    """A dask client, to be closed by `with`."""
+@contextlib.contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """A dask client. Losing the scheduler is one error, in whichever call it shows."""
+    with _own_client(address) as client:
+        try:
+            if not client.nthreads():
+                notice = f"The scheduler at {address} has no workers yet; waiting for one."
+                warnings.warn(notice, JaxodWarning, stacklevel=1)
+            yield client
+        except JaxodError:
+            raise
+        except Exception as error:
+            if client.status == "running" and not _is_lost_connection(error):
+                raise
+            raise _lost() from None
+
+
+def _is_lost_connection(error: Exception) -> bool:
+    from distributed.comm import CommClosedError
+
+    return isinstance(error, CommClosedError) or isinstance(error.__cause__, CommClosedError)
+
+
+def _lost() -> JaxodError:
+    return JaxodError("the scheduler was lost. Start it again and repeat the command; a sweep resumes.")
+
+
+@contextlib.contextmanager
+def _own_client(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
@@ -30,9 +60,18 @@ def connect(address: str) -> Any:
     except (OSError, ValueError) as error:
         remedy = "Start one with `dask scheduler`, and give the address that it prints."
         raise InputError(f"no dask scheduler answers at {address!r} ({error})", remedy) from None
-    if not client.nthreads():
-        warnings.warn(f"The scheduler at {address} has no workers yet; waiting for one.", JaxodWarning, stacklevel=1)
-    return client
+    # Dask logs a traceback for each of its background tasks that meets the closed connection.
+    logs = [logging.getLogger(name) for name in _DASK_LOGS]
+
+    def is_news(record: logging.LogRecord) -> bool:
+        error = record.exc_info and record.exc_info[1]
+        return client.status == "running" and not isinstance(error, OSError | CancelledError)
+
+    with contextlib.ExitStack() as stack:
+        for log in logs:
+            log.addFilter(is_news)
+            stack.callback(log.removeFilter, is_news)
+        yield stack.enter_context(client)
 
 
 def submit(client: Any, function: Callable[[Any], Any], argument: Any) -> Any:
@@ -53,8 +92,8 @@ def result_of(future: Any) -> Any:
         return future.result()
     except KilledWorker:
         raise WorkerDied("every worker that took this day died, perhaps for lack of memory") from None
-    except (CancelledError, ConnectionError) as error:
-        raise JaxodError(f"the scheduler was lost ({error}). Start it again, and repeat the command.") from None
+    except (CancelledError, ConnectionError):
+        raise _lost() from None
     except ImportError as error:
         raise InputError(f"a worker cannot run jaxod ({error})", f"Install jaxod {VERSION} on all workers.") from None
 

@@ -2,20 +2,27 @@
 
 import functools
 import os
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import platformdirs
 
+from jaxod._runtime.cache_loading import mend_cache_loading
+
 Result = TypeVar("Result")
 
 # On a CPU, XLA's older code generator compiles the filter in under half the time, and its code runs as fast.
+# JAX has it up to 0.11.0.
 _QUICK_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
 
 
 def quick_jit(function: Callable[..., Result]) -> Callable[..., Result]:
-    """Like `equinox.filter_jit`, but compiles in under half the time on a CPU. Not for use inside another `jit`."""
+    """Like `equinox.filter_jit`, but with JAX 0.10 it compiles in under half the time on a CPU.
+
+    From JAX 0.11.1 on the two are the same. Not for use inside another `jit`.
+    """
 
     @functools.cache
     def jitted() -> Callable[..., Result]:
@@ -31,6 +38,7 @@ def compiler_options() -> dict[str, Any]:
     """Those of `quick_jit`; none where this XLA does not know them."""
     import jax
 
+    mend_cache_loading()
     try:
         jax.jit(lambda: None, compiler_options=_QUICK_OPTIONS).lower().compile()
     except jax.errors.JaxRuntimeError:
@@ -47,6 +55,7 @@ def use_compilation_cache() -> None:
     """Keep compiled code between processes, unless the user has set up JAX's cache or the folder is not writable."""
     import jax
 
+    mend_cache_loading()
     if jax.config.jax_compilation_cache_dir is not None:  # type: ignore[attr-defined]
         return
     try:
@@ -57,3 +66,5 @@ def use_compilation_cache() -> None:
     if os.access(folder, os.W_OK):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+        # The cache may be deleted or its disk full; that only costs time.
+        warnings.filterwarnings("ignore", "Error writing persistent compilation cache entry")

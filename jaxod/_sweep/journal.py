@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxod._exceptions import InputError, JaxodWarning
-from jaxod._formats.atomic import write_file
+from jaxod._formats.atomic import REPORT_NAME, Unwritable, set_aside, write_file
 from jaxod._sweep.rows import FORMAT_VERSION, Outcome
 
 TABLE_NAME = "results.csv"
@@ -34,12 +34,15 @@ class Journal:
     def write_table(self, content: bytes) -> None:
         """Replace the table. One that a sweep did not leave like this is the user's, and is moved aside."""
         path = self._path.with_name(TABLE_NAME)
-        if path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() not in self._own_tables:
+        earlier = path.read_bytes() if path.is_file() else None
+        if earlier is not None and hashlib.sha256(earlier).hexdigest() not in self._own_tables:
             names = (path.with_name(f"results.kept-{number}.csv") for number in itertools.count(1))
             kept = path.rename(next(name for name in names if not name.exists()))
             warnings.warn(f"{path} was changed by hand, and is kept as {kept.name}.", JaxodWarning, stacklevel=3)
         self._append({"table_sha256": hashlib.sha256(content).hexdigest()})
         write_file(path, content)
+        if content != earlier:
+            set_aside(path.with_name(REPORT_NAME))
 
     def _take(self, line: bytes, number: int) -> None:
         try:
@@ -63,4 +66,4 @@ class Journal:
                 stream.write(line.encode())
         except OSError as error:
             remedy = "Free some space and run the sweep again; it resumes."
-            raise InputError(f"cannot be written ({error.strerror})", remedy, self._path) from None
+            raise Unwritable(f"cannot be written ({error.strerror})", remedy, self._path) from None

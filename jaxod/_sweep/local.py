@@ -12,6 +12,7 @@ from jaxod._analysis.summary import summarise
 from jaxod._exceptions import InputError
 from jaxod._filter.flags import Status
 from jaxod._filter.solution import Solution
+from jaxod._formats.atomic import Unwritable
 from jaxod._runtime.cores import usable_cores
 from jaxod._sweep.batching import Task, filter_tasks, pad_to_common_shape
 from jaxod._sweep.readers import read_ahead
@@ -50,6 +51,8 @@ def _outcome(run: Run, loaded: Loaded, solution: Solution | Exception, out: Path
     try:
         with np.errstate(all="ignore"):  # a diverged run says so in its status
             return _score(run, loaded, solution, out)
+    except Unwritable:
+        raise  # no later run would fare better
     except Exception as error:
         return failed(Failure.of(error))
 

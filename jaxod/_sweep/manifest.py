@@ -6,19 +6,23 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from jaxod._exceptions import InputError
 from jaxod._formats.text import FilePath
 from jaxod._formats.toml import Table, read_toml
 from jaxod._gnss.preparation import checked_channels, checked_step, checked_systems
+from jaxod._runtime.memory import usable_memory
 from jaxod._satellite import Satellite, load_satellite, preset_names
 from jaxod._sweep.patterns import fill_in, find_files, locate
 from jaxod._sweep.satellite_day import Day
-from jaxod._sweep.variants import Variant, blamed_on, read_variants
+from jaxod._sweep.variants import Variant, blamed_on, count_variants, read_variants
 
 FORMAT_VERSION = 1
 
 _SOURCES = ("observations", "nav", "sp3", "clk", "antex")
 _OPTIONS = ("step", "systems", "single_frequency", "channels")
 _YEARS = range(1980, 2100)
+# A row's share of the plan, the journal, the table and its text, in bytes.
+_MEMORY_PER_RUN = 5000
 
 
 class Manifest(NamedTuple):
@@ -30,8 +34,18 @@ def read_manifest(path: FilePath) -> Manifest:
     """Check all that can be checked without opening the days' files."""
     top = read_toml(path)
     days = manifest_days(top)
+    _require_room(top, len(days), count_variants(top))
     crafts = {day.satellite: day.craft for day in days}
     return Manifest(days, {name: read_variants(top, name, craft) for name, craft in crafts.items()})
+
+
+def _require_room(top: Table, days: int, variants: int) -> None:
+    if (needed := days * variants * _MEMORY_PER_RUN) > (memory := usable_memory()):
+        cause = (
+            f"{days:,} days by {variants:,} methods and grid points are {days * variants:,} runs, whose table needs "
+            f"{needed / 1e9:,.0f} GB of memory; there are {memory / 1e9:.0f} GB"
+        )
+        raise InputError(cause, "Split the days between sweeps, thin the grid, or use `jaxod tune`.", top.path)
 
 
 def manifest_days(top: Table) -> list[Day]:

@@ -1,5 +1,6 @@
 """The result table: what its columns hold, and its form as CSV."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,6 +15,9 @@ FORMAT_VERSION = 1
 
 Outcome = dict[str, Any]
 """The columns that depend on a run's key alone, and not on what the manifest calls it."""
+
+# Text that has apostrophes already gets one more, so that taking one off always gives it back.
+_FORMULA = "'*[ \"]*[=+@-]"
 
 _REASONS = {
     "ok": "",
@@ -100,5 +104,9 @@ def format_csv(table: pd.DataFrame) -> bytes:
 
 def _as_text(cell: str) -> str:
     """On one line, and so that no spreadsheet takes it for a formula, even one that splits cells at semicolons."""
-    first, *others = "".join(char if char.isprintable() else " " for char in cell).split(";")
-    return ";".join("'" * part.lstrip(' "').startswith(("=", "+", "-", "@")) + part for part in (first, *others))
+    return re.sub(f"(^|;)(?={_FORMULA})", r"\1'", "".join(char if char.isprintable() else " " for char in cell))
+
+
+def without_guards(cell: str) -> str:
+    """A cell of the file, less the apostrophes that keep it text."""
+    return re.sub(f"(^|;)'(?={_FORMULA})", r"\1", cell)

@@ -6,6 +6,9 @@ import itertools
 import math
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from jaxod._constants import METHODS
 from jaxod._exceptions import InputError
@@ -38,6 +41,17 @@ def read_variants(top: Table, satellite: str, craft: Satellite) -> list[Variant]
             raise table.error(key, f"{' '.join(identity).strip()} is asked for twice", "Remove one.")
         seen.add(identity)
     return [variant for *_, variant in entries]
+
+
+def count_variants(top: Table) -> int:
+    """As many as `read_variants` gives, without the time that making them takes."""
+
+    def points(grid: dict[str, Any]) -> int:
+        return math.prod(
+            points(axis) if isinstance(axis, dict) else np.size(np.array(axis, object)) for axis in grid.values()
+        )
+
+    return len(_methods(top)) + sum(points(table.table("grid").values) for table in top.tables("variants"))
 
 
 def degree_in(table: Table, craft: Satellite) -> int | None:

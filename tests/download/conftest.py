@@ -15,7 +15,10 @@ class Handler(http.server.BaseHTTPRequestHandler):
         self.server.asked.append(self.path)
         answer = self.server.files.get(self.path, 404)
         if isinstance(answer, int):
-            self.send_error(answer)
+            self.send_response(answer)
+            for header in self.server.error_headers.items():
+                self.send_header(*header)
+            self.end_headers()
             return
         content, length = answer if isinstance(answer, tuple) else (answer, len(answer))
         self.send_response(200)
@@ -31,6 +34,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
 def archive(monkeypatch):
     server = http.server.HTTPServer(("127.0.0.1", 0), Handler)
     server.files, server.asked, server.url = {}, [], f"http://127.0.0.1:{server.server_port}"
+    server.error_headers = {}
     send = requests.Session.send
 
     def send_only_here(session, request, **options):

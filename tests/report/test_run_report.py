@@ -96,3 +96,8 @@ def test_wrong_paths_are_refused(command, write, tmp_path):
         assert code == 2 and message in errors
     (folder / "results.csv").touch()
     assert "both a run and a sweep" in command("report", folder)[2]
+
+
+def test_a_new_run_sets_the_old_page_aside(write):
+    (write() / "report.html").write_text("of the first run")
+    assert [path.name for path in write().glob("*.html")] == ["report.previous.html"]

@@ -1,7 +1,11 @@
+import numpy as np
 import pandas as pd
 import pytest
 
 from jaxod._analysis.summary import summarise
+from jaxod._cli.sweep import _overview
+from jaxod._report import sweep_figures
+from jaxod._report.loading import read_table
 from jaxod._report.sweep_groups import with_groups
 from jaxod._sweep.manifest import read_manifest
 from jaxod._sweep.rows import failed, format_csv, make_table, solved
@@ -65,7 +69,39 @@ def test_without_a_reference_the_formal_error_is_shown_with_a_caution(report, ta
 def test_labels_part_kinds_of_data_but_not_days(table):
     kinds = pd.concat([table.assign(label=label) for label in ("broadcast", "precise")], ignore_index=True)
     assert set(with_groups(kinds).data) == {"grace-a broadcast", "grace-a precise"}
-    assert set(with_groups(table.assign(label=table.day.astype(str))).data) == {"grace-a"}
+    assert with_groups(table.assign(label=table.day.astype(str))).data.nunique() == 3
+    week = table[:7].assign(day=pd.date_range("2020-01-01", periods=7), label=list("abcdefg"))
+    assert set(with_groups(week).data) == {"grace-a"}
+
+
+def test_means_are_of_the_days_counted_beside_them(report, table, tmp_path):
+    table = table.assign(formal_error_3d_m=0.2 * table.day.dt.day)
+    table.loc[table.day == "2020-01-02", "position_rms_3d_m"] = float("nan")
+    assert report(written(tmp_path, table)).text.count("\n1 of 3\n10.0\n20.0\n") == 5
+    assert _overview(table)[0] == "grace-a code: 2 of 3 ok, mean 3D RMS 10.0 cm over the 1 with a reference"
+
+
+def test_the_overview_keeps_labels_apart(table):
+    kinds = {"broadcast": 0.36, "precise": 0.045}
+    both = pd.concat([table[:1].assign(label=label, position_rms_3d_m=error) for label, error in kinds.items()])
+    assert _overview(both)[:2] == [
+        "grace-a broadcast code: 1 of 1 ok, mean 3D RMS 36.0 cm",
+        "grace-a precise code: 1 of 1 ok, mean 3D RMS 4.5 cm",
+    ]
+
+
+def test_lines_break_at_a_day_that_failed(report, table, tmp_path, monkeypatch):
+    figures = {}
+    monkeypatch.setattr(
+        sweep_figures, "picture", lambda figure, caption: figures.setdefault(caption[:10], figure) and ""
+    )
+    report(written(tmp_path, table.assign(day=table.day.mask(table.day == "2020-01-02", pd.Timestamp("2020-01-04")))))
+    np.testing.assert_allclose(figures["Day by day"].axes[0].lines[0].get_ydata(), [10.0, np.nan, 20.0])
+
+
+@pytest.mark.parametrize("label", ["-30 deg", "a;=b", "'=quoted", "'plain", "' @x"])
+def test_a_page_gets_labels_as_they_were_given(table, tmp_path, label):
+    assert set(read_table(written(tmp_path, table.assign(label=label)) / "results.csv").label) == {label}
 
 
 def test_a_sweep_without_any_success(report, table, tmp_path):

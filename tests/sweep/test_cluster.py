@@ -20,7 +20,7 @@ LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    """A scheduler's address, and the processes of its two workers."""
+    """A scheduler's address, the processes of its two workers, and its own."""
     from distributed import Client
 
     folder = tmp_path_factory.mktemp("cluster")
@@ -46,11 +46,11 @@ def cluster(tmp_path_factory):
             client.wait_for_workers(2, timeout=300)
         sockets = [each for process in (scheduler, *workers) for each in psutil.Process(process.pid).net_connections()]
         assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
-        yield address, workers
+        yield address, workers, scheduler
 
 
 def test_a_sweep_outlives_a_killed_worker(cluster, manifest, swept, tmp_path):
-    address, workers = cluster
+    address, workers, _ = cluster
 
     def kill_one(done, total):
         if done == 2:
@@ -98,3 +98,14 @@ def test_an_address_without_a_scheduler(manifest, tmp_path, monkeypatch):
         unanswered.bind(("127.0.0.1", 0))
         with pytest.raises(jaxod.InputError, match="no dask scheduler answers"):
             jaxod.sweep(manifest, tmp_path, scheduler=f"127.0.0.1:{unanswered.getsockname()[1]}")
+
+
+def test_a_lost_scheduler_is_one_message(cluster, manifest, tmp_path):
+    """The last test of this file, as it ends the cluster."""
+    command = [sys.executable, "-m", "jaxod", "sweep", manifest, "--out", tmp_path, "--scheduler", cluster[0]]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as client:
+        assert "1 of 16 runs\n" in client.stderr
+        cluster[2].kill()
+        lines = [line for line in client.stderr if not line.endswith("of 16 runs\n")]
+    assert (client.returncode, len(lines)) == (1, 1), "".join(lines)
+    assert lines[0].startswith("error: the scheduler was lost")

@@ -1,4 +1,5 @@
 import csv
+import errno
 import gc
 import json
 import shutil
@@ -15,6 +16,7 @@ import pytest
 
 import jaxod
 from jaxod._cli.main import main
+from jaxod._formats import atomic
 from jaxod._runtime.compilation import quick_jit
 from jaxod._sweep import batching, readers, runs, satellite_day
 from jaxod._sweep.manifest import read_manifest
@@ -257,3 +259,36 @@ def test_bad_options_are_refused_before_anything_is_written(manifest, tmp_path, 
     with pytest.raises(jaxod.InputError, match=next(iter(options))):
         jaxod.sweep(manifest, tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_page_of_other_results_is_set_aside(mission, manifest, swept, tmp_path):
+    out = shutil.copytree(swept[0], tmp_path / "out")
+    (out / "report.html").write_text("of eight days")
+    jaxod.sweep(manifest, out)
+    assert (out / "report.html").exists()
+    jaxod.sweep(write_manifest(mission, last=1, name="one.toml"), out)
+    assert [path.name for path in out.glob("*.html")] == ["report.previous.html"]
+
+
+def test_a_full_disk_ends_the_sweep_at_once_and_keeps_its_table(command, manifest, swept, tmp_path, monkeypatch):
+    out, tried = shutil.copytree(swept[0], tmp_path / "out"), []
+
+    def full(path, content):
+        tried.append(path)
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(atomic, "_write", full)
+    code, _, errors = command("sweep", manifest, "--out", out, "--solutions")
+    assert (code, len(tried), errors.count("No space left")) == (2, 1, 1)
+    assert (out / "results.csv").read_bytes() == (swept[0] / "results.csv").read_bytes()
+
+
+def test_a_sweep_too_large_for_the_memory_is_refused_at_once(command, tmp_path, monkeypatch):
+    monkeypatch.setattr("jaxod._sweep.manifest.usable_memory", lambda: 64 * 10**9)
+    values = list(range(100, 120))
+    grid = f"grid.dmc.tau = {values}\ngrid.a = {values}\ngrid.b.c = {values}"
+    manifest = write_manifest(tmp_path, f'[[variants]]\nmethod = "code"\n{grid}', last=1)
+    manifest.write_text(manifest.read_text().replace("first = 2020", "first = 2010").replace("{doy}", "{yy}{doy}"))
+    code, _, errors = command("sweep", manifest, "--out", tmp_path / "out")
+    assert (code, errors.count("\n")) == (2, 1)
+    assert "3,653 days by 8,000 methods and grid points are 29,224,000 runs" in errors
