@@ -65,7 +65,7 @@ def sippe_analysis(
     row = in_solution[epoch], channel
     satellite, direction = host.satellite[row], host.direction[row]
     numbers, column = np.unique(satellite, return_inverse=True)
-    for notice in precise.notices(numbers, time[0]):
+    for notice in precise.notices(numbers, time):
         warnings.warn(notice, JaxodWarning, stacklevel=2)
 
     sent, error, offset = _ephemeris_errors(broadcast, precise, time, epoch, satellite)

@@ -4,7 +4,7 @@ import dataclasses
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxod._constants import EARTH_ROTATION_RATE
 
@@ -17,6 +17,8 @@ class Environment(eqx.Module):
     sun: Float[Array, "*epochs 3"]  # m
     moon: Float[Array, "*epochs 3"]  # m
     tide_arguments: Float[Array, "*epochs 6"]  # Doodson's tau, s, h, p, N', p_s in rad; for OceanTide
+    orientation_sigma: Float[Array, "*epochs 3"]  # of a predicted `to_fixed`, about the Earth's axes, rad; else 0
+    measured_until: Int[Array, "*epochs"]  # the date of the orientation's table, as datetime64[D] counts it
 
     def shifted(self, seconds: Float[ArrayLike, ""]) -> "Environment":
         """The environment up to some minutes later or earlier: the Earth turns, all else stays."""

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from jaxod._constants import EARTH_ROTATION_RATE
 from jaxod._earth.environment import Environment
-from jaxod._earth.iers_table import orientation_parameters
+from jaxod._earth.iers_table import OrientationTable, installed_table, orientation_parameters, prediction_sigma
 from jaxod._earth.interpolation import interpolate_cubic
 from jaxod._earth.timescales import from_gps
 
@@ -18,10 +18,11 @@ _HOUR = np.timedelta64(1, "h")
 _DAY = np.timedelta64(1, "D")
 
 
-def environment_at(times: ArrayLike) -> Environment:
-    """The `Environment` at GPS `times` of any shape, with NumPy leaves."""
+def environment_at(times: ArrayLike, table: OrientationTable | None = None) -> Environment:
+    """The `Environment` at GPS `times` of any shape, with NumPy leaves. The table is by default the installed one."""
+    table = table or installed_table()
     times = np.asarray(times, dtype="datetime64[ns]")
-    pole_x, pole_y, ut1_minus_gps, offset_x, offset_y = np.moveaxis(orientation_parameters(times), -1, 0)
+    pole_x, pole_y, ut1_minus_gps, offset_x, offset_y = np.moveaxis(orientation_parameters(times, table), -1, 0)
     tt_hours = (from_gps(times, "TT") - _J2000) / _HOUR
     slow = interpolate_cubic(_slow_series, tt_hours)
 
@@ -36,6 +37,8 @@ def environment_at(times: ArrayLike) -> Environment:
         "sun": slow[..., 3:6],
         "moon": slow[..., 6:9],
         "tide_arguments": _tide_arguments(tt_hours / (24 * erfa.DJC), rotation_angle),
+        "orientation_sigma": prediction_sigma(times, table),
+        "measured_until": np.full(times.shape, table.measured_until.astype(np.int64)),
     }
     return Environment(**leaves)
 

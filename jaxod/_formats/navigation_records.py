@@ -16,6 +16,8 @@ Names = Shaped[np.ndarray, " records"]
 
 NUMBERS_PER_RECORD = 29
 MESSAGES = {"G": ("LNAV",), "E": ("INAV", "FNAV"), "C": ("D1", "D2")}
+# A geostationary record refers to a plane that is tilted by 5 degrees. All other orbits are inclined by 55, rad.
+GEOSTATIONARY_INCLINATION = 0.5
 SYSTEM_NAMES = {"G": "GPS", "E": "Galileo", "C": "BeiDou", "R": "GLONASS", "J": "QZSS", "S": "SBAS", "I": "NavIC"}
 
 _LEADING_FIELDS = (
@@ -81,7 +83,7 @@ def from_numbers(
         # Some writers put the one-bit flag here in place of hours. IS-GPS-200 knows 4 to 146 hours.
         fit_interval=np.where((system == "G") & (hours >= 4) & (hours <= 146), hours * 3600, 0.0),
         group_delay=np.stack([numbers[:, _DELAY], np.where(system == "G", 0.0, numbers[:, _SECOND_DELAY_OR_IODC])], 1),
-        message=_messages(satellite, numbers[:, _DATA_SOURCE]) if message is None else message[possible],
+        message=_messages(satellite, numbers) if message is None else message[possible],
         skipped=dict(skipped),
         sources=(source,),
         **leading,
@@ -137,11 +139,11 @@ def _transmit_time(second_of_week: Float[np.ndarray, " records"], toc: Times) ->
     return np.where(stated & plausible, time, np.datetime64("NaT", "ns"))
 
 
-def _messages(satellite: Names, data_source: Float[np.ndarray, " records"]) -> Names:
+def _messages(satellite: Names, numbers: Numbers) -> Names:
     system = satellite.astype("U1")
-    bits = np.clip(data_source, 0, 2**16).astype(np.int64)
+    bits = np.clip(numbers[:, _DATA_SOURCE], 0, 2**16).astype(np.int64)
     fnav = np.where(bits & (_CLOCK_E5A | _CLOCK_E5B), bits & _CLOCK_E5A, bits & _FROM_FNAV) != 0
-    geostationary = (satellite <= "C05") | (satellite >= "C59")
+    geostationary = np.abs(numbers[:, _LEADING_FIELDS.index("inclination")]) < GEOSTATIONARY_INCLINATION
     return np.select(
         [system == "G", system == "E"], ["LNAV", np.where(fnav, "FNAV", "INAV")], np.where(geostationary, "D2", "D1")
     )

@@ -10,6 +10,7 @@ from jaxod._constants import EARTH_GM, EARTH_RADIUS, EARTH_ROTATION_RATE
 from jaxod._earth.celestial_frames import celestial_frame, rotation_to_gcrf
 from jaxod._earth.frames import to_fixed
 from jaxod._earth.orientation import environment_at
+from jaxod._earth.orientation_error import prediction_notice
 from jaxod._exceptions import JaxodWarning
 from jaxod._formats.dates import SECOND
 from jaxod._formats.orbits import Orbits
@@ -107,6 +108,8 @@ def _fixed(orbits: Orbits, frame: str | None) -> Orbits:
     if frame is None:
         return orbits
     environment = environment_at(orbits.time[:, None])
+    if notice := prediction_notice(environment, np.nanmax(np.linalg.norm(orbits.position, axis=-1), initial=0.0)):
+        _warn(orbits, f"the orbit is inertial, and is turned into the ITRF. {notice} Upgrade astropy-iers-data.")
     rotation = rotation_to_gcrf(frame, orbits.time)
     position, velocity = (np.einsum("eij,esj->esi", rotation, each) for each in orbits.as_table()[2][:2])
     position, velocity = to_fixed(environment, position, velocity)

@@ -38,14 +38,18 @@ def without_strays(raw: Observations, line: Int[np.ndarray, " epochs"] | None = 
     file = ", ".join(raw.sources) + ("" if line is None else f":{line[index[0]]}") or "The observations"
     message = f"{file}: stray epochs, dated far from the others, are left out: {', '.join(places)}{more}."
     warnings.warn(message, JaxodWarning, stacklevel=2)
-    rows = ~stray[raw.epoch]
+    kept = select_rows(raw, ~stray[raw.epoch])
+    return replace(kept, time=raw.time[~stray], epoch=(np.cumsum(~stray) - 1)[kept.epoch])
+
+
+def select_rows(observations: Observations, rows: Bool[np.ndarray, " rows"] | slice) -> Observations:
+    """These rows, in the same epochs."""
     return replace(
-        raw,
-        time=raw.time[~stray],
-        epoch=(np.cumsum(~stray) - 1)[raw.epoch[rows]],
-        satellite=raw.satellite[rows],
-        values={code: column[rows] for code, column in raw.values.items()},
-        lock_lost={code: column[rows] for code, column in raw.lock_lost.items()},
+        observations,
+        epoch=observations.epoch[rows],
+        satellite=observations.satellite[rows],
+        values={code: column[rows] for code, column in observations.values.items()},
+        lock_lost={code: column[rows] for code, column in observations.lock_lost.items()},
     )
 
 

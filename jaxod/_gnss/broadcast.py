@@ -2,9 +2,11 @@
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
+from numpy.typing import ArrayLike
 
 from jaxod._constants import SYSTEMS
 from jaxod._formats.navigation import Navigation
+from jaxod._gnss.beidou import unusable_records
 from jaxod._gnss.constellations import COMBINATIONS, CONSTELLATIONS, HOUR, Combination, satellite_numbers
 from jaxod._gnss.ephemeris import SECOND, EmitterStates, Ephemeris, nanoseconds, satellite_time_key
 from jaxod._gnss.kepler import ELEMENTS, blank_records, evaluate
@@ -33,13 +35,15 @@ class BroadcastEphemeris(Ephemeris):
     clock_interval = 0.0
 
     def __init__(self, navigation: Navigation) -> None:
-        navigation = navigation.select(satellite_numbers(navigation.satellite) > 0)
-        satellite = satellite_numbers(navigation.satellite)
+        numbers = satellite_numbers(navigation.satellite)
+        kept = (numbers > 0) & ~unusable_records(navigation)
+        navigation, satellite = navigation.select(kept), numbers[kept]
+        self.unusable = np.setdiff1d(numbers[numbers > 0], satellite)
         self.satellites, self.sources = np.unique(satellite), navigation.sources
         self.span = np.sort(navigation.toe)[[0, -1]] if len(navigation) else np.full(2, "NaT", "datetime64[ns]")
 
         stream = _stream(satellite, navigation.message == "FNAV")
-        begins, expires = _period_of_use(navigation, satellite)
+        begins, expires, stamped = _period_of_use(navigation, satellite, stream)
         # Galileo's "no accuracy prediction" is a negative accuracy, and means: do not use.
         health = np.where(navigation.accuracy < 0, -1, navigation.health)
         order = _order_of_use(stream, begins, nanoseconds(navigation.toe), health != 0)
@@ -50,6 +54,22 @@ class BroadcastEphemeris(Ephemeris):
         self._stream, self._expires, self._health = (
             np.append(column[order], -1) for column in (stream, expires, health)
         )
+        self._from, self._stamped = begins[order], stamped[order]
+
+    def notices(self, satellite: Int[np.ndarray, " satellites"], time: ArrayLike) -> list[str]:
+        first, last = nanoseconds(time).min(), nanoseconds(time).max()
+        needed = np.isin(self._stream[:-1] // 2, satellite) & (self._from <= last) & (self._expires[:-1] >= first)
+        assumed, toe = needed & ~self._stamped, self.records["toe"][:-1]
+        early = assumed & (self._from < toe) & (toe > first)
+        if not early.any() and assumed.sum() <= needed.sum() / 2:
+            return []
+        files = f" in {', '.join(self.sources)}" if self.sources else ""
+        notice = (
+            f"The transmit time of {assumed.sum()} of {needed.sum()} ephemeris records{files} is unknown. Each is "
+            "assumed to be known from its reference time on"
+        )
+        earlier = f", but {early.sum()} that no older one stands in for from the start of their validity"
+        return [f"{notice}{earlier * bool(early.any())}. A receiver may have held other records."]
 
     def select(
         self, satellite: Int[np.ndarray, " n"], time: Int[np.ndarray, " n"], combination: Int[np.ndarray, " n"]
@@ -85,15 +105,26 @@ def _constant(name: str, satellite: Int[np.ndarray, " records"]) -> Shaped[np.nd
 
 
 def _period_of_use(
-    navigation: Navigation, satellite: Int[np.ndarray, " records"]
-) -> tuple[Int[np.ndarray, " records"], Int[np.ndarray, " records"]]:
-    """From when to when (ns) each record may be used. Without a credible stamp it waits for its reference time."""
+    navigation: Navigation, satellite: Int[np.ndarray, " records"], stream: Int[np.ndarray, " records"]
+) -> tuple[Int[np.ndarray, " records"], Int[np.ndarray, " records"], Bool[np.ndarray, " records"]]:
+    """From when to when (ns) each record may be used, and whether its stamp is credible.
+
+    Without such a stamp it waits for its reference time, but no longer than an older record lasts.
+    """
     toe, transmitted = nanoseconds(navigation.toe), nanoseconds(navigation.transmitted)
     half_fit = (navigation.fit_interval / 2).astype(np.int64)
     valid_from = toe - SECOND * np.maximum(_constant("valid_before", satellite), half_fit)
     valid_to = toe + SECOND * np.maximum(_constant("valid_after", satellite), half_fit) + _GRACE_PERIOD
     credible = (transmitted >= valid_from - _EARLIEST_STAMP) & (transmitted <= valid_to)
-    return np.where(credible, np.maximum(transmitted, valid_from), toe), valid_to
+    order = np.argsort(_newness(stream, toe), kind="stable")
+    older_lasts = np.zeros_like(toe)
+    older_lasts[order[1:]] = np.where(np.diff(stream[order]) == 0, valid_to[order[:-1]], 0)
+    begins = np.where(credible, transmitted, np.minimum(older_lasts, toe))
+    return np.maximum(begins, valid_from), valid_to, credible
+
+
+def _newness(stream: Int[np.ndarray, " records"], toe: Int[np.ndarray, " records"]) -> Int[np.ndarray, " records"]:
+    return satellite_time_key(stream, toe + 2 * (-toe % _REGULAR_TOE))
 
 
 def _order_of_use(
@@ -108,7 +139,7 @@ def _order_of_use(
     healthy record never displaces a newer one, and the reference times tell which is newer: the later one, except
     that an upload's is slightly earlier than the one it replaces.
     """
-    newness = satellite_time_key(stream, toe + 2 * (-toe % _REGULAR_TOE))
+    newness = _newness(stream, toe)
     order = np.lexsort((flagged, newness, begins, stream))
     return order[(newness[order] == np.maximum.accumulate(newness[order])) | flagged[order]]
 

@@ -66,7 +66,7 @@ CONSTELLATIONS = {
     ),
     "C": Constellation(
         name="BeiDou-3",
-        prns=range(19, 59),  # below is BeiDou-2, above are geostationary satellites
+        prns=range(1, 64),  # `beidou` tells which of them are used
         gm=3.986004418e14,
         rotation_rate=7.2921150e-5,
         valid_before=0,

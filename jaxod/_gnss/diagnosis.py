@@ -7,18 +7,31 @@ from jaxtyping import Int
 
 from jaxod._arc import Arc, satellite_name
 from jaxod._constants import SYSTEMS
+from jaxod._earth.orientation_error import estimate_notice
 from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.observations import Observations
+from jaxod._formats.stray_epochs import select_rows
+from jaxod._gnss.beidou import once_unusable
 from jaxod._gnss.constellations import CONSTELLATIONS, satellite_numbers, systems_of
-from jaxod._gnss.ephemeris import Ephemeris
+from jaxod._gnss.ephemeris import Ephemeris, nanoseconds
 from jaxod._gnss.preparation import Preparation, Tally
 from jaxod._gnss.signals import combinations_of, observable_names
 from jaxod._gnss.spans import describe_span
 
 # Every receiver holds some satellites on one band only, as they rise and set. Beyond this share it is worth a word.
 _ORDINARY_SHARE_WITHOUT_SIGNALS = 0.1
-_LARGEST_SHARE_WITHOUT_EPHEMERIS = 2 / 3
+_ORDINARY_SHARE_WITHOUT_EPHEMERIS, _LARGEST_SHARE_WITHOUT_EPHEMERIS = 0.1, 2 / 3
 _NAMES_LISTED = 12
+_ROWS_SAMPLED = 2000
+
+
+def without_unusable_beidou(observations: Observations, ephemeris: Ephemeris) -> tuple[Observations, list[str]]:
+    """The observations less those of BeiDou-2 and of geostationary satellites, and the names of these."""
+    satellite = satellite_numbers(observations.satellite)
+    unknown = ~np.isin(satellite, ephemeris.satellites)
+    unusable = np.isin(satellite, ephemeris.unusable) | (unknown & once_unusable(satellite, observations.time[0]))
+    names = np.unique(observations.satellite[unusable]).tolist()
+    return select_rows(observations, ~unusable) if names else observations, names
 
 
 def choose_systems(observations: Observations, ephemeris: Ephemeris, wanted: tuple[str, ...] | None) -> tuple[str, ...]:
@@ -65,11 +78,23 @@ def choose_single_frequency(
 def require_coverage(observations: Observations, ephemeris: Ephemeris, tally: Tally) -> None:
     """The day before's ephemeris still serves some satellites for an hour or two, but is not what was meant."""
     if tally.no_ephemeris.sum() > _LARGEST_SHARE_WITHOUT_EPHEMERIS * (tally.observed - tally.no_signals).sum():
+        if part := _missing_part(observations, ephemeris):
+            raise InputError(
+                f"the observations run {describe_span(observations.time)}, and for most of them {part}",
+                "Give the precise clocks of the observations' days as `clk`.",
+            )
         raise InputError(
             f"the observations run {describe_span(observations.time)}, and the ephemeris{_files(ephemeris)}, "
             f"{describe_span(ephemeris.span)}, has no healthy, valid data for most of them",
             "Give the ephemeris of the observations' days, or choose a part with `start` and `end`.",
         )
+
+
+def _missing_part(observations: Observations, ephemeris: Ephemeris) -> str | None:
+    satellite = satellite_numbers(observations.satellite)
+    rows = np.flatnonzero(np.isin(satellite // 100, ephemeris.satellites // 100) & (satellite > 0))
+    rows = rows[:: len(rows) // _ROWS_SAMPLED + 1]
+    return ephemeris.missing_part(satellite[rows], nanoseconds(observations.time)[observations.epoch[rows]])
 
 
 def no_fix_error(observations: Observations, preparation: Preparation) -> InputError:
@@ -84,19 +109,31 @@ def no_fix_error(observations: Observations, preparation: Preparation) -> InputE
 
 
 def warn_of_losses(
-    observations: Observations, ephemeris: Ephemeris, preparation: Preparation, arc: Arc, wanted: tuple[str, ...] | None
+    observations: Observations,
+    ephemeris: Ephemeris,
+    preparation: Preparation,
+    arc: Arc,
+    wanted: tuple[str, ...] | None,
+    unusable_beidou: list[str],
 ) -> None:
     """One warning for each reason that observations were left out or serve less well than they might."""
     tally = preparation.tally
     if tally.no_ephemeris.any():
-        _warn(f"{_counted(tally.no_ephemeris, tally.observed)} have no healthy, valid ephemeris{_files(ephemeris)}.")
+        many = tally.no_ephemeris.sum() > _ORDINARY_SHARE_WITHOUT_EPHEMERIS * tally.observed.sum()
+        part = f" For most of them {part}." if many and (part := _missing_part(observations, ephemeris)) else ""
+        lost = _counted(tally.no_ephemeris, tally.observed)
+        _warn(f"{lost} have no healthy, valid ephemeris{_files(ephemeris)}.{part}")
     if tally.no_signals.sum() > _ORDINARY_SHARE_WITHOUT_SIGNALS * tally.observed.sum():
         _warn(f"{_counted(tally.no_signals, tally.observed)} lack a frequency or a signal that is needed.")
     if tally.no_channel.any():
         _warn(f"{_counted(tally.no_channel, tally.observed)} found no free channel. Give more `channels`, or none.")
-    _warn_of_other_satellites(observations, ephemeris, arc.setup.systems, wanted)
+    if unusable_beidou and "C" in (wanted or SYSTEMS):
+        _warn(f"BeiDou-2 and geostationary satellites are left out: {', '.join(unusable_beidou)}.")
+    _warn_of_other_systems(observations, ephemeris, arc.setup.systems, wanted)
 
-    if not arc.epochs.has_phase.any():
+    if causes := preparation.phase_scale.causes():
+        _warn(" ".join(causes))
+    elif not arc.epochs.has_phase.any():
         _warn("The observations hold no usable carrier phase, so every method works from the code alone.")
     elif not (arc.epochs.has_phase & ~arc.epochs.new_phase_arc).any():
         interval = np.median(np.diff(observations.time)) / np.timedelta64(1, "s")
@@ -108,17 +145,16 @@ def warn_of_losses(
         _warn(
             "Precise products hold no group delays, so each satellite's single-frequency code keeps a bias of metres."
         )
-    for notice in ephemeris.notices(np.flatnonzero(tally.observed > tally.no_ephemeris), observations.time[0]):
+    for notice in ephemeris.notices(np.flatnonzero(tally.observed > tally.no_ephemeris), observations.time):
         _warn(notice)
+    if prediction := estimate_notice(arc.epochs.environment, float(np.linalg.norm(arc.start.position))):
+        _warn(prediction)
 
 
-def _warn_of_other_satellites(
+def _warn_of_other_systems(
     observations: Observations, ephemeris: Ephemeris, systems: tuple[str, ...], wanted: tuple[str, ...] | None
 ) -> None:
-    names = np.unique(observations.satellite)
-    numbers = satellite_numbers(names)
-    if "C" in (wanted or SYSTEMS) and (older := [name for name in names[numbers == 0] if name.startswith("C")]):
-        _warn(f"BeiDou-2 and geostationary satellites are left out: {', '.join(older)}.")
+    numbers = satellite_numbers(np.unique(observations.satellite))
     unknown = tuple(system for system in systems_of(numbers) if system not in systems + ephemeris.systems)
     if unknown and wanted is None:
         _warn(f"The observations of {_names(unknown)} are left out: the ephemeris{_files(ephemeris)} has none of it.")

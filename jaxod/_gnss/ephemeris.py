@@ -38,6 +38,7 @@ class Ephemeris(ABC):
     """Orbits and clocks of GNSS satellites."""
 
     satellites: Int[np.ndarray, " satellites"]  # the numbers of those it knows, ascending
+    unusable: Int[np.ndarray, " others"]  # those it knows only as BeiDou-2 or as geostationary
     span: Shaped[np.ndarray, "2"]  # first and last time that it speaks of
     sources: tuple[str, ...]
     clock_interval: float  # s between precise clock values; 0 for the broadcast ephemeris
@@ -67,9 +68,13 @@ class Ephemeris(ABC):
         shape = queries[0].shape
         return EmitterStates(position.reshape(*shape, 3), velocity.reshape(*shape, 3), clock.reshape(shape))
 
-    def notices(self, satellite: Int[np.ndarray, " satellites"], time: np.datetime64) -> list[str]:
-        """What the user should know before relying on these satellites around `time`."""
+    def notices(self, satellite: Int[np.ndarray, " satellites"], time: ArrayLike) -> list[str]:
+        """What the user should know before relying on these satellites at one time, or over many."""
         return []
+
+    def missing_part(self, satellite: Int[np.ndarray, " n"], time: Int[np.ndarray, " n"]) -> str | None:
+        """Words for the one part that is to blame, where most of these observations find all but that."""
+        return None
 
     @abstractmethod
     def _flat_states(

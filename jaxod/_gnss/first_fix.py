@@ -60,6 +60,10 @@ class FirstFixSearch:
             self.last_try, self.tries = np.array(time), np.array(self.tries + 1)
         return due
 
+    def turn(self, rotation: Float[np.ndarray, "3 3"]) -> None:
+        self.fixes["position"] = self.fixes["position"] @ rotation.T
+        self.state[:6] = (self.state[:6].reshape(-1, 3) @ rotation.T).ravel()
+
     def add(self, time: int, tag_offset: float, fix: PointFix) -> None:
         """Take the inertial `fix` of the grid epoch `time` (ns), and try for an orbit."""
         if np.linalg.norm(fix.position) < _LOWEST_ORBIT:

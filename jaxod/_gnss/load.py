@@ -5,12 +5,15 @@ from collections.abc import Iterable
 from typing import Any
 
 from jaxod._arc import Arc
+from jaxod._earth.iers_table import OrientationTable
 from jaxod._exceptions import InputError
 from jaxod._formats.antex import SatelliteAntenna, read_antex
+from jaxod._formats.finals import read_finals
 from jaxod._formats.merging import as_sources
 from jaxod._formats.observations import Observations
 from jaxod._formats.reading import read_navigation, read_observations, read_orbits
 from jaxod._formats.rinex_clock import read_clocks
+from jaxod._formats.stray_epochs import without_strays
 from jaxod._gnss.broadcast import BroadcastEphemeris
 from jaxod._gnss.diagnosis import (
     choose_single_frequency,
@@ -18,6 +21,7 @@ from jaxod._gnss.diagnosis import (
     no_fix_error,
     require_coverage,
     warn_of_losses,
+    without_unusable_beidou,
 )
 from jaxod._gnss.ephemeris import Ephemeris
 from jaxod._gnss.precise import PreciseEphemeris
@@ -36,6 +40,7 @@ def load_arc(
     sp3: Source | None = None,
     clk: Source | None = None,
     antex: Source | None = None,
+    eop: str | os.PathLike[str] | None = None,
     satellite: str | os.PathLike[str] | Satellite | None = None,
     step: float = 30.0,
     systems: str | Iterable[str] | None = None,
@@ -54,6 +59,7 @@ def load_arc(
         sp3: Precise GNSS orbits.
         clk: Precise clocks that go with `sp3`; by default its own.
         antex: Antenna offsets that go with `sp3`.
+        eop: Earth orientation, as an IERS `finals2000A` file; by default the table of astropy-iers-data.
         satellite: A preset's name, a TOML file or a `Satellite`. It is checked; the arc does not depend on it.
         step: Seconds between filter epochs, 0.1 to 300.
         systems: Letters among G, E and C; by default all that both observations and ephemeris hold.
@@ -72,9 +78,10 @@ def load_arc(
     if satellite is not None:
         load_satellite(satellite)
     ephemeris = load_ephemeris(nav=nav, sp3=sp3, clk=clk, antex=antex)
-    observed = read_observations(observations)
+    orientation = None if eop is None else read_finals(eop)
+    observed = without_strays(read_observations(observations))
     try:
-        return _prepare(between(observed, start, end), ephemeris, step, wanted, single_frequency, channels)
+        return _prepare(between(observed, start, end), ephemeris, step, wanted, single_frequency, channels, orientation)
     except InputError as error:
         if error.file is not None or not observed.sources:
             raise
@@ -114,14 +121,18 @@ def _prepare(
     wanted: tuple[str, ...] | None,
     single_frequency: bool | None,
     channels: int | None,
+    orientation: OrientationTable | None,
 ) -> Arc:
+    observations, unusable = without_unusable_beidou(observations, ephemeris)
     systems = choose_systems(observations, ephemeris, wanted)
     single_frequency, systems = choose_single_frequency(observations, systems, single_frequency, wanted is not None)
-    preparation = Preparation(step=step, systems=systems, single_frequency=single_frequency, channels=channels)
+    preparation = Preparation(
+        step=step, systems=systems, single_frequency=single_frequency, channels=channels, orientation=orientation
+    )
     epochs = preparation.feed(observations, ephemeris, final=True)
     require_coverage(observations, ephemeris, preparation.tally)
     if preparation.start is None or not epochs.running.any():
         raise no_fix_error(observations, preparation)
     arc = Arc(epochs, preparation.start, preparation.setup(ephemeris))
-    warn_of_losses(observations, ephemeris, preparation, arc, wanted)
+    warn_of_losses(observations, ephemeris, preparation, arc, wanted, unusable)
     return arc

@@ -8,10 +8,11 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Int, Shaped
+from jaxtyping import Bool, Float, Int, Shaped
 
 from jaxod._arc import SLOTS_PER_SYSTEM, Epoch, Fix, Setup, empty_channels
 from jaxod._constants import SYSTEMS
+from jaxod._earth.iers_table import OrientationTable
 from jaxod._earth.orientation import environment_at
 from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.observations import Observations
@@ -22,6 +23,7 @@ from jaxod._gnss.emission import Emission, EmissionTimer
 from jaxod._gnss.ephemeris import SECOND, Ephemeris, nanoseconds
 from jaxod._gnss.first_fix import FirstFixSearch
 from jaxod._gnss.grid import Decimator, GridEpochs
+from jaxod._gnss.phase_scale import PhaseScaleCheck
 from jaxod._gnss.point_fix import point_fix
 from jaxod._gnss.record_changes import Changes, RecordFollower
 from jaxod._gnss.signals import SignalTracker, wind_up_length
@@ -62,10 +64,11 @@ class Preparation:
         systems: str | Iterable[str] = ("G",),
         single_frequency: bool = False,
         channels: int | None = None,
+        orientation: OrientationTable | None = None,
     ) -> None:
         self.step, self.systems = checked_step(step), checked_systems(systems)
         self.single_frequency, self.channels = bool(single_frequency), checked_channels(channels)
-        self.tally = Tally()
+        self.orientation, self.tally, self.phase_scale = orientation, Tally(), PhaseScaleCheck()
         self._signals, self._grid, self._timer = SignalTracker(), Decimator(), EmissionTimer()
         self._search, self._allocation, self._records = FirstFixSearch(), ChannelAllocation(), RecordFollower()
 
@@ -89,11 +92,12 @@ class Preparation:
         observations = self._only_new(observations)
         tags, step = nanoseconds(observations.time), round(self.step * SECOND)
         time = self._grid.finished_times(tags, step, final)
-        environment = environment_at(time.astype("datetime64[ns]"))
-        tracked = self._signals.track(observations, self.systems, self.single_frequency)
+        environment = environment_at(time.astype("datetime64[ns]"), self.orientation)
+        tracked = self._signals.track(observations, self.systems, self.single_frequency, step)
         grid = self._grid.decimate(time, tags, tracked, step)
         self._count(self.tally.observed, grid.rows)
         grid = grid._replace(rows=self._keep(grid.rows, grid.rows["combination"] >= 0, self.tally.no_signals))
+        self.phase_scale.screen(grid.rows, len(time), self.step)
 
         emission = self._timer.emit(grid, ephemeris, environment)
         usable = np.isfinite(emission.clock)
@@ -105,6 +109,10 @@ class Preparation:
         channels = self._fill_channels(time, grid.rows.compress(used), emission.select(used), ephemeris)
         leaves: dict[str, Any] = {"time": time, "running": running, "tag_offset": grid.tag_offset, **channels}
         return Epoch(environment=environment, **leaves)
+
+    def turn(self, rotation: Float[np.ndarray, "3 3"]) -> None:
+        """Take the first fix, or the search for it, into the GCRF of another Earth orientation."""
+        self._search.turn(rotation)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """The settings and the whole state, as `np.savez` takes them."""

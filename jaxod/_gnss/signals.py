@@ -25,7 +25,8 @@ ROW = np.dtype(
     ]
 )
 
-# An interval this many times the median of the last few is a gap in the data.
+# An interval this many times the median of the last few is a gap in the data, if it is also longer than the step.
+# Epochs that are lost between two steps are not missed: the filter tests each phase for a slip.
 _GAP_FACTOR = 1.5
 _INTERVALS_KEPT = 5
 
@@ -86,10 +87,12 @@ class SignalTracker:
     )
 
     def track(
-        self, observations: Observations, systems: tuple[str, ...], single_frequency: bool
+        self, observations: Observations, systems: tuple[str, ...], single_frequency: bool, step: int = 0
     ) -> Shaped[np.ndarray, " rows"]:
-        """A `ROW` for each observation of `systems`, sorted by epoch and satellite number."""
-        serial = self._number_epochs(nanoseconds(observations.time))
+        """A `ROW` for each observation of `systems`, sorted by epoch and satellite number. `step` is in ns."""
+        filled = np.bincount(observations.epoch, minlength=len(observations.time)) > 0  # an empty epoch is a lost one
+        serial = np.zeros(len(filled), np.int64)
+        serial[filled] = self._number_epochs(nanoseconds(observations.time)[filled], step)
         satellite = satellite_numbers(observations.satellite)
         parts = []
         for system in systems:
@@ -105,14 +108,14 @@ class SignalTracker:
         rows = np.concatenate(parts)
         return rows.take(np.argsort(rows["epoch"], kind="stable"))
 
-    def _number_epochs(self, tags: Int[np.ndarray, " epochs"]) -> Int[np.ndarray, " epochs"]:
+    def _number_epochs(self, tags: Int[np.ndarray, " epochs"], step: int) -> Int[np.ndarray, " epochs"]:
         known = np.concatenate([self.recent_tags, tags])
         intervals = np.concatenate([np.full(_INTERVALS_KEPT + 1, np.inf), np.diff(known)])
         windows = np.lib.stride_tricks.sliding_window_view(intervals, _INTERVALS_KEPT + 1)[len(self.recent_tags) :]
         windows = windows[: len(tags)]
         earlier = np.sort(windows[:, :-1], axis=1)
         median = earlier[np.arange(len(tags)), np.maximum(np.isfinite(earlier).sum(axis=1) - 1, 0) // 2]
-        serial = self.serial + np.cumsum(1 + (windows[:, -1] > _GAP_FACTOR * median))
+        serial = self.serial + np.cumsum(1 + (windows[:, -1] > np.maximum(_GAP_FACTOR * median, step)))
         self.serial, self.recent_tags = np.array(serial.max(initial=self.serial)), known[-_INTERVALS_KEPT - 1 :]
         return serial
 

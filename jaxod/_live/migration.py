@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxod._gnss.phase_scale import PhaseScaleCheck
 from jaxod._gnss.signals import ROW
 
 _RENAMED_AFTER_1 = {
@@ -22,6 +23,7 @@ def from_version_1(old: dict[str, Any]) -> dict[str, Any]:
     new["preparation.grid.last_rows"] = np.zeros(len(rows), ROW)
     for field in rows.dtype.names:
         new["preparation.grid.last_rows"][field] = rows[field]
+    new |= {f"preparation.phase_scale.{name}": array for name, array in vars(PhaseScaleCheck()).items()}
     if "time" not in old:
         return new
 

@@ -14,6 +14,7 @@ from jaxod._formats.navigation import Navigation
 from jaxod._formats.orbits import Orbits
 from jaxod._formats.rinex_clock import Clocks
 from jaxod._gnss.antennas import nominal_axes
+from jaxod._gnss.beidou import unusable_records
 from jaxod._gnss.broadcast import BroadcastEphemeris
 from jaxod._gnss.constellations import CONSTELLATIONS, satellite_numbers
 from jaxod._gnss.ephemeris import POLE, EmitterStates, nanoseconds
@@ -72,7 +73,11 @@ def _require_coverage(product: Orbits | Clocks, time: Shaped[np.ndarray, " epoch
 def _shared_satellites(
     systems: tuple[str, ...], navigation: Navigation, orbits: Orbits, clocks: Clocks
 ) -> tuple[str, ...]:
-    shared = set(navigation.satellite.tolist()) & set(orbits.satellites) & set(clocks.satellites)
+    shared = (
+        set(navigation.satellite[~unusable_records(navigation)].tolist())
+        & set(orbits.satellites)
+        & set(clocks.satellites)
+    )
     names = [name for system in systems for name in sorted(shared) if name[0] == system and satellite_numbers(name)]
     for system in systems:
         if not any(name[0] == system for name in names):

@@ -37,7 +37,7 @@ def test_parameters_are_those_of_the_iers():
 
 
 def test_rapid_values_and_predictions_continue_the_final_series():
-    with pytest.warns(JaxodWarning, match="Upgrade astropy-iers-data"):
+    with pytest.warns(JaxodWarning, match="jaxod fetch eop"):
         daily = orientation_parameters(np.arange("2020-01-01", "2080-01-01", dtype="datetime64[D]"))
     assert np.all(np.abs(np.diff(daily, axis=0)) < [5e-8, 5e-8, 3e-3, 1e-8, 1e-8])
 

@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -70,6 +71,14 @@ def test_decimation_loses_no_flag_and_no_gap(events):
     taken = 3 * grid.rows["epoch"] + grid.tag_offset[grid.rows["epoch"]].astype(int) // 10
     unbroken = [events[a] != "blank" and all(events[a + 1 : b + 1] == "good") for a, b in itertools.pairwise(taken)]
     assert (~placement.new_phase_arc).tolist() == [False, *unbroken]
+
+
+@pytest.mark.parametrize(("lost", "unbroken"), [(range(11, 12), True), (range(11, 29), True), (range(11, 45), False)])
+def test_only_a_gap_longer_than_the_step_ends_a_phase_arc(lost, unbroken):
+    seconds = np.setdiff1d(np.arange(61), lost)
+    observations = one_satellite(seconds, **dict.fromkeys(("C1W", "C2W", "L1C", "L2W"), np.ones(len(seconds))))
+    locks = SignalTracker().track(observations, ("G",), False, 30_000 * MS)["locked_since"]
+    assert (locks[0] == locks[-1]) == unbroken
 
 
 def test_a_pass_stays_on_its_signals_and_a_change_of_phase_starts_an_arc():

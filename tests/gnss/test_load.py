@@ -171,7 +171,7 @@ def test_inputs_that_do_not_fit_together(grace_day, grace_hour, grace_nav, multi
     with pytest.raises(InputError, match="no constellation in common"):
         load_arc(grace_hour, nav=multi_nav.select(multi_nav.message == "INAV"))
     time = grace_hour.time.copy()
-    time[-1] += np.timedelta64(200, "D")
+    time[180:] += np.timedelta64(200, "D")
     with pytest.raises(InputError, match="more than 100 days"):
         load_arc(dataclasses.replace(grace_hour, time=time), nav=grace_nav)
 
