@@ -18,6 +18,14 @@ Method = Annotated[
     str | None,
     Option(metavar="NAME", help=f"One of {', '.join(METHODS)}. Default: that of --params, or else geometric."),
 ]
+OwnModel = Annotated[
+    str | None,
+    Option(
+        "--model",
+        metavar="FILE.py:FUNCTION",
+        help="Run this file, and take the model that FUNCTION(satellite) returns. --params go on top of it.",
+    ),
+]
 Params = Annotated[Path | None, Option(metavar="FILE.toml", help="Parameter values, as `jaxod tune` writes them.")]
 Step = Annotated[float, Option(metavar="SECONDS", help="Time between filter epochs.")]
 Systems = Annotated[

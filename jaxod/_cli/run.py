@@ -20,6 +20,7 @@ def run(
     clk: options.Clk = None,
     antex: options.Antex = None,
     method: options.Method = None,
+    own_model: options.OwnModel = None,
     params: options.Params = None,
     step: options.Step = 30.0,
     systems: options.Systems = None,
@@ -39,12 +40,15 @@ def run(
     from jaxod._filter.configuration import make_layout
     from jaxod._formats.atomic import require_writable
     from jaxod._runtime.compilation import quick_jit, use_compilation_cache
+    from jaxod._runtime.user_code import user_function
     from jaxod._satellite import load_satellite
+    from jaxod._sweep.own_model import chosen_model
 
     use_compilation_cache()
     require_writable(out)
     craft = load_satellite(satellite)
-    model = jaxod.make_model(method, satellite=craft, params=params, gravity_degree=gravity_degree)
+    function = None if own_model is None else user_function(own_model)
+    model = chosen_model(function, method, satellite=craft, params=params, gravity_degree=gravity_degree)
     truth = as_orbit(reference, preferred=craft.sp3_id) if reference else None
     sources: dict[str, Any] = {"nav": nav, "sp3": sp3, "clk": clk, "antex": antex, "start": start, "end": end}
     with warnings.catch_warnings(record=True) as caught:
@@ -61,6 +65,7 @@ def run(
     succeeded = int(solution.status) == jaxod.Status.OK
     comparison = _compare(solution, truth) if truth is not None and succeeded else None
     files = [*observations, *(nav or []), *(sp3 or []), *(clk or []), antex, params, *(reference or [])]
+    files += [function.file] if function else []
     summary = write_run(out, solution, model, craft, arc, filter(None, files), comparison, oem=oem, warnings=notices)
     print(printable(_describe(summary)))
     if comparison is not None:

@@ -12,7 +12,7 @@ from typing import Any
 from jaxod._constants import VERSION
 from jaxod._exceptions import InputError, JaxodError, JaxodWarning
 from jaxod._runtime.compilation import use_compilation_cache
-from jaxod._runtime.pickling import dumps
+from jaxod._runtime.pickling import dumps_with_code
 
 _CONNECT_TIMEOUT = 10  # s
 _DASK_LOGS = ("distributed.client", "distributed.batched", "distributed.core", "tornado.application", "asyncio")
@@ -20,6 +20,13 @@ _DASK_LOGS = ("distributed.client", "distributed.batched", "distributed.core", "
 
 class WorkerDied(JaxodError):
     """Each worker that took a task died, until dask gave it up."""
+
+
+def leave_accelerators_to_workers() -> None:
+    """For a command that hands out its work: JAX would take three quarters of each GPU's memory as it starts."""
+    import jax
+
+    jax.config.update("jax_platforms", "cpu")
 
 
 @contextlib.contextmanager
@@ -76,12 +83,11 @@ def _own_client(address: str) -> Iterator[Any]:
 
 def submit(client: Any, function: Callable[[Any], Any], argument: Any) -> Any:
     """The future of `function(argument)`. The argument may be another future."""
-    from cloudpickle import Pickler
     from distributed import Future
 
     if isinstance(argument, Future):
-        return client.submit(_on_worker, VERSION, dumps(function, Pickler), argument, pure=False)
-    return client.submit(_on_worker, VERSION, dumps(functools.partial(function, argument), Pickler), pure=False)
+        return client.submit(_on_worker, VERSION, dumps_with_code(function), argument, pure=False)
+    return client.submit(_on_worker, VERSION, dumps_with_code(functools.partial(function, argument)), pure=False)
 
 
 def result_of(future: Any) -> Any:
