@@ -6,6 +6,9 @@ from . import kalman as kalman
 from . import noise as noise
 from ._analysis.comparison import Comparison as Comparison
 from ._analysis.comparison import compare as compare
+from ._analysis.orbit_error import ReferenceOrbit as ReferenceOrbit
+from ._analysis.orbit_error import orbit_error as orbit_error
+from ._analysis.orbit_error import reference_orbit as reference_orbit
 from ._analysis.run_files import write_sp3 as write_sp3
 from ._analysis.sippe import sippe_analysis as sippe_analysis
 from ._arc import Arc as Arc
@@ -23,7 +26,7 @@ from ._filter.adaptive_noise import InnovationStatistics as InnovationStatistics
 from ._filter.adaptive_noise import VarianceScale as VarianceScale
 from ._filter.flags import Flag as Flag
 from ._filter.flags import Status as Status
-from ._filter.run import log_likelihood as log_likelihood
+from ._filter.likelihood import log_likelihood as log_likelihood
 from ._filter.run import run_filter as run_filter
 from ._filter.screening import Editing as Editing
 from ._filter.screening import Innovations as Innovations
@@ -36,6 +39,8 @@ from ._live.navigator import Navigator as Navigator
 from ._live.orbit_estimate import OrbitEstimate as OrbitEstimate
 from ._model.methods import make_model as make_model
 from ._model.model import Model as Model
+from ._model.parameter_file import save_model as save_model
+from ._model.stacking import stack_models as stack_models
 from ._observation.error import Link as Link
 from ._observation.error import RangeError as RangeError
 from ._observation.error import RangeSource as RangeSource

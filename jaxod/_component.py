@@ -23,6 +23,7 @@ class ParameterSpec:
     unit: str
     help: str
     labels: tuple[str, ...]
+    scale: float | None = None
 
 
 def parameter(
@@ -32,11 +33,16 @@ def parameter(
     unit: str = "1",
     help: str = "",
     labels: tuple[str, ...] = (),
+    scale: float | None = None,
 ) -> Any:
     """Declare a tunable field of any part of a model.
 
     Tuning keeps it within `bounds`, on a logarithmic scale if both are positive. With `labels` it is a vector with
     one named element per label; a single number then sets them all.
+
+    Tuning's weak prior is centred on `default`. `scale` marks a property of the satellite instead, which is known
+    beforehand to about that much (relatively, on a logarithmic scale): its prior is centred on the starting value, and
+    "all" leaves it out.
     """
     if not bounds[0] < bounds[1]:
         raise ValueError(f"bounds must be (lower, upper), not {bounds}")
@@ -48,7 +54,9 @@ def parameter(
         return jnp.broadcast_to(value, shape)
 
     return eqx.field(
-        default=default, converter=convert, metadata={"jaxod": ParameterSpec(default, bounds, unit, help, labels)}
+        default=default,
+        converter=convert,
+        metadata={"jaxod": ParameterSpec(default, bounds, unit, help, labels, scale)},
     )
 
 

@@ -21,7 +21,8 @@ from jaxod._formats.rinex_observation_writer import format_observations
 from jaxod._gnss.spans import between
 from jaxod._runtime.compilation import use_compilation_cache
 from jaxod._sweep.batching import filter_arcs
-from jaxod._tuning.arc_scoring import prepare_day, score_day
+from jaxod._tuning.arc_scoring import prepare_arc, score_arc
+from jaxod._tuning.free import Names
 from jaxod._tuning.objectives import Objective
 
 Report = dict[str, Any]
@@ -45,12 +46,17 @@ def filter_day(method: str) -> Report:
 def tuning_step() -> Report:
     model, arc = real_day()
     free = {name: value for name, value in model.parameters().items() if name.startswith(("sippe.", "dmc."))}
-    values, day = np.array(list(free.values())), prepare_day(model, (arc, None))
-    return {"seconds": best(partial(score_day, model, tuple(free), Objective(300.0, False, 0.2), values, day))}
+    objective = Objective("horizon", 300.0, 0.2)
+    values, held = np.array(list(free.values())), prepare_arc(model, objective, (arc, None))
+    return {"seconds": best(partial(score_arc, model, Names(tuple(free)), objective, values, held))}
 
 
 def gradient() -> Report:
-    return {"seconds": best(partial(eqx.filter_jit(eqx.filter_value_and_grad(jaxod.log_likelihood)), *real_day()), 3)}
+    model, arc = real_day()
+    differentiated = eqx.filter_jit(eqx.filter_value_and_grad(jaxod.log_likelihood))
+    return {
+        "seconds": best(partial(differentiated, model, arc, editing=jaxod.quick_jit(jaxod.run_filter)(model, arc)), 3)
+    }
 
 
 def sweep() -> Report:

@@ -25,16 +25,32 @@ def tune(
     antex: options.Antex = None,
     method: options.Method = None,
     params: options.Params = None,
+    own_model: options.OwnModel = None,
     free: Annotated[
         list[str] | None,
-        Option(metavar="NAME,...", help="What to tune, or `all`. Default: sippe,dmc."),
+        Option(metavar="NAME,...", help="What to tune, or `all` for all noise. By default sippe and the DMC."),
     ] = None,
     objective: Annotated[
-        str, Option(metavar="NAME", help="horizon, likelihood (of every epoch) or reference (needs --reference).")
-    ] = "horizon",
-    horizon: Annotated[float, Option(metavar="SECONDS", help="Spacing of the epochs that `horizon` scores.")] = 300.0,
+        str | None,
+        Option(
+            metavar="NAME",
+            help="horizon, likelihood, smoothed, or reference with --reference. By default a likelihood for geometric, "
+            "and else smoothed.",
+        ),
+    ] = None,
+    horizon: Annotated[
+        float | None, Option(metavar="SECONDS", help="Spacing of the epochs that `horizon` scores; 300 by default.")
+    ] = None,
     holdout: Annotated[float, Option(metavar="SHARE", help="The end of each arc that is scored, not tuned on.")] = 0.2,
     max_steps: Annotated[int, Option(metavar="N", min=1, help="Limit on optimiser steps in each round.")] = 200,
+    max_rounds: Annotated[int, Option(metavar="N", min=1, help="Limit on rounds, each with its own editing.")] = 5,
+    batch_size: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Days in each step. By default all, or two for arrays on many days."),
+    ] = None,
+    prior_width: Annotated[
+        float, Option(metavar="SHARE", help="Sigma of the prior of arrays about their start, in their own RMS.")
+    ] = 1.0,
     step: options.Step = 30.0,
     systems: options.Systems = None,
     single_frequency: options.SingleFrequency = None,
@@ -51,11 +67,17 @@ def tune(
 
     import jaxod
     from jaxod._formats.atomic import require_writable
+    from jaxod._runtime.cluster import leave_accelerators_to_workers
     from jaxod._runtime.compilation import use_compilation_cache
+    from jaxod._runtime.user_code import user_function
+    from jaxod._sweep.own_model import chosen_model
 
+    if scheduler is not None:
+        leave_accelerators_to_workers()
     use_compilation_cache()
     require_writable(out.parent)
-    make_model = functools.partial(jaxod.make_model, method, params=params)
+    function = None if own_model is None else user_function(own_model)
+    make_model = functools.partial(chosen_model, function, method, params=params)
     settings: dict[str, Any] = {"nav": nav, "sp3": sp3, "clk": clk, "antex": antex, "start": start, "end": end}
     settings |= {"systems": systems, "single_frequency": single_frequency, "channels": channels}
     arcs: Any
@@ -92,6 +114,9 @@ def tune(
             reference=truth,
             holdout=holdout,
             max_steps=max_steps,
+            max_rounds=max_rounds,
+            batch_size=batch_size,
+            prior_width=prior_width,
             scheduler=scheduler,
             progress=show,
         )

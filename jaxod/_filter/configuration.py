@@ -1,7 +1,7 @@
 """A model applied to one kind of arc: all that stays the same from epoch to epoch."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,6 +15,9 @@ from jaxod._filter.layout import CLOCK, DRIFT, KINEMATIC, POSITION, VELOCITY, Bl
 from jaxod._filter.parts import Parts
 from jaxod._filter.tracking import Tracking
 from jaxod._observation.error import RangeSource
+
+# Position, velocity and clock have no process of their own: they are moved by the dynamics.
+_KINEMATIC_STATE = State(sigma=0.0, limit=np.inf)
 
 
 class Process(NamedTuple):
@@ -54,20 +57,17 @@ class Configuration(NamedTuple):
 
 def configure(model: Parts, setup: Setup, channels: int) -> Configuration:
     layout = make_layout(model, setup, channels)
-    columns: dict[str, list[Array]] = {}
-    for system in setup.systems:
-        for _, name, state in _declared_states(model, setup, system):
-            columns.setdefault(name, []).append(_discretise(state, setup.step))
+    states = [[state for _, _, state in _declared_states(model, setup, system)] for system in setup.systems]
+    everything = _discretise([_KINEMATIC_STATE, *(state for each in states for state in each)], setup.step)
 
     def process(system: int) -> Process:
-        parts: list[Any] = [np.tile([[0.0], [0.0], [1.0], [0.0], [0.0], [np.inf]], (1, KINEMATIC))]
-        for block in layout.declared:
-            each = columns[block.name]
-            chosen = {"receiver": each[:1], "pass": [each[system]], "satellite": each}[block.per]
-            parts.append(jnp.repeat(jnp.stack(chosen, axis=1), block.size // len(chosen), axis=1))
-        return Process(*jnp.concatenate(parts, axis=1))
+        columns = [np.zeros(KINEMATIC, int)]
+        for index, block in enumerate(layout.declared):
+            systems = {"receiver": [0], "pass": [system], "satellite": list(range(len(states)))}[block.per]
+            columns.append(np.repeat(1 + index + len(states[0]) * np.array(systems), block.size // len(systems)))
+        return Process(*everything[:, np.concatenate(columns)])
 
-    return Configuration(model, setup, layout, tuple(map(process, range(len(setup.systems)))))
+    return Configuration(model, setup, layout, tuple(map(process, range(len(states)))))
 
 
 def configure_for(model: Parts, arc: Arc) -> Configuration:
@@ -113,11 +113,12 @@ def _declared_states(model: Parts, setup: Setup, system: str) -> Iterator[tuple[
         yield from ((key, *each) for each in declared(key, error.states(source)))
 
 
-def _discretise(state: State, step: float) -> Float[Array, "6"]:
-    if isinstance(state.tau, float) and state.tau == np.inf:
-        decay, duration = jnp.asarray(1.0), jnp.asarray(step)
-    else:
-        tau = jnp.minimum(state.tau, 1e15)
-        decay, duration = jnp.exp(-step / tau), -tau / 2 * jnp.expm1(-2 * step / tau)
-    noise = state.walk**2 * duration, state.relative_walk**2 * duration
-    return jnp.array([state.mean, state.sigma**2, decay, *noise, state.limit], dtype=float)
+def _discretise(states: list[State], step: float) -> Float[Array, "6 states"]:
+    fields = ("mean", "sigma", "walk", "relative_walk", "limit", "tau")
+    mean, sigma, walk, relative_walk, limit, tau = jnp.array(
+        [[getattr(each, name) for each in states] for name in fields], float
+    )
+    lasting, tau = tau > 1e15, jnp.minimum(tau, 1e15)
+    decay = jnp.where(lasting, 1.0, jnp.exp(-step / tau))
+    duration = jnp.where(lasting, step, -tau / 2 * jnp.expm1(-2 * step / tau))
+    return jnp.stack([mean, sigma**2, decay, walk**2 * duration, relative_walk**2 * duration, limit])

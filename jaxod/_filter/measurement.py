@@ -11,16 +11,34 @@ from jaxtyping import Array, Bool, Float
 from jaxod._arc import Epoch
 from jaxod._component import require_shape
 from jaxod._filter.configuration import Configuration
-from jaxod._filter.layout import KINEMATIC
+from jaxod._filter.layout import KINEMATIC, Layout
+from jaxod._filter.tracking import Tracking
 from jaxod._observation.error import Link
 from jaxod._observation.geometry import Geometry, model_ranges
+
+
+class Partials(NamedTuple):
+    """The design matrix without its zeros."""
+
+    kinematic: Float[Array, "channels 8"]
+    errors: Float[Array, "kinds channels blocks"]
+
+    def design(self, layout: Layout, tracking: Tracking) -> Float[Array, "rows states"]:
+        blocks, selectors = layout.error_blocks, _selectors(tracking)
+        by_core = jnp.pad(self.kinematic, ((0, 0), (0, layout.core - KINEMATIC)))
+        columns = [jnp.broadcast_to(by_core, (layout.kinds, *by_core.shape))]
+        for per, run in itertools.groupby(range(len(blocks)), lambda index: blocks[index].per):
+            indices = list(run)
+            part = self.errors[..., indices[0] : indices[-1] + 1, None] * selectors[per][None, :, None]
+            columns.append(part.reshape(layout.kinds, layout.channels, -1))
+        return jnp.concatenate(columns, axis=-1).reshape(-1, layout.size)
 
 
 class Measurement(NamedTuple):
     """Along `kinds` come the code and, if the model uses it, the phase. Rows are those two axes flattened."""
 
     innovation: Float[Array, "kinds channels"]  # observed minus modelled; 0 where absent
-    design: Float[Array, "rows states"]
+    partials: Partials
     variance: Float[Array, "kinds channels"]  # before adaptive noise scales it
     present: Bool[Array, "kinds channels"]
     geometry: Geometry
@@ -36,13 +54,7 @@ def measure(
     model, layout = configuration.model, configuration.layout
     kinds = layout.kinds
     geometry = _linearised_ranges(configuration, state[:KINEMATIC], derivatives, epoch, last_wind_up)
-    # Which element of each kind of state belongs to which channel.
-    selectors = {
-        "receiver": jnp.ones((layout.channels, 1), bool),
-        "pass": jnp.asarray(np.eye(layout.channels, dtype=bool)),
-        "satellite": configuration.tracking(epoch).slot_matrix,
-    }
-    blocks = layout.error_blocks
+    blocks, selectors = layout.error_blocks, _selectors(configuration.tracking(epoch))
     own = [jnp.sum(selectors[block.per] * state[None, block.span], axis=1) for block in blocks]
 
     def errors(values: Float[Array, " blocks"], link: Link) -> tuple[Array, Array]:
@@ -54,14 +66,6 @@ def measure(
 
     values = jnp.stack(own, axis=1) if own else jnp.zeros((layout.channels, 0))
     partials, error = jax.vmap(jax.jacfwd(errors, has_aux=True), out_axes=1)(values, geometry.link)
-    by_core = jnp.pad(geometry.partials, ((0, 0), (0, layout.core - KINEMATIC)))
-    columns = [jnp.broadcast_to(by_core, (kinds, *by_core.shape))]
-    for per, run in itertools.groupby(range(len(blocks)), lambda index: blocks[index].per):
-        indices = list(run)
-        part = partials[..., indices[0] : indices[-1] + 1, None] * selectors[per][None, :, None]
-        columns.append(part.reshape(kinds, layout.channels, -1))
-    design = jnp.concatenate(columns, axis=-1)
-
     observed = jnp.stack([epoch.code, epoch.phase - epoch.wind_up_length * geometry.wind_up])[:kinds]
     present = jnp.stack([epoch.has_code, epoch.has_phase])[:kinds] & ((epoch.slot >= 0) & epoch.running)[None]
 
@@ -70,7 +74,16 @@ def measure(
 
     innovation = jnp.where(present, observed - geometry.range[None] - error, 0.0)
     variance = jax.vmap(variances, out_axes=1)(geometry.link)
-    return Measurement(innovation, design.reshape(-1, layout.size), variance, present, geometry)
+    return Measurement(innovation, Partials(geometry.partials, partials), variance, present, geometry)
+
+
+def _selectors(tracking: Tracking) -> dict[str, Bool[Array, "channels _"]]:
+    """Which element of each kind of state belongs to which channel."""
+    return {
+        "receiver": jnp.ones((tracking.channels, 1), bool),
+        "pass": jnp.asarray(np.eye(tracking.channels, dtype=bool)),
+        "satellite": tracking.slot_matrix,
+    }
 
 
 def _linearised_ranges(

@@ -12,7 +12,7 @@ from jaxod._component import require_shape
 from jaxod._dynamics.integrator import Motion, advance
 from jaxod._filter.adaptive_noise import VarianceScale
 from jaxod._filter.configuration import Configuration
-from jaxod._filter.layout import CLOCK, DRIFT, KINEMATIC, ORBIT, Block
+from jaxod._filter.layout import CLOCK, DRIFT, KINEMATIC, ORBIT, Block, Layout
 from jaxod._filter.parts import Parts
 from jaxod._kalman.linear import Gaussian
 from jaxod._kalman.steps import Transition, small_product
@@ -82,11 +82,10 @@ def move(
     configuration: Configuration,
     state: Float[Array, " states"],
     epoch: Epoch,
-    fixed_acceleration: Float[Array, "substeps 3 3"] | None = None,
 ) -> tuple[Float[Array, " states"], Dynamics, Motion]:
     """Move `state`, to which the schedule has been applied, to `epoch`."""
     forces, step, core = configuration.model.forces, configuration.setup.step, configuration.layout.core
-    motion = advance(forces, state[ORBIT], state[KINEMATIC:core], epoch.environment, step, fixed_acceleration)
+    motion = advance(forces, state[ORBIT], state[KINEMATIC:core], epoch.environment, step)
     clock = jnp.stack([state[CLOCK] + step * state[DRIFT], state[DRIFT]])
     moved = jnp.where(epoch.running, jnp.concatenate([motion.orbit, clock]), state[:KINEMATIC])
 
@@ -101,14 +100,18 @@ def move(
 def transition(configuration: Configuration, plan: Schedule, dynamics: Dynamics, scale: VarianceScale) -> Transition:
     """The schedule and the motion as one transition, with the noise that `scale` makes of the model's."""
     layout, matrix = configuration.layout, dynamics.matrix
-    factors = {"receiver": scale.dynamics, "satellite": scale.satellite}
-    factor = layout.vector(lambda block: factors[block.per] if block.adaptive else None, 1.0)
+    factor = adaptive_factors(layout, scale)
     # A prior is not scaled. XLA would repeat a product for each row of the covariance, but keeps a quotient apart.
     core, variance = layout.core, plan.variance / jnp.where(plan.decay > 0, 1 / factor, 1.0)
     noise = small_product(matrix * variance[None, :core], matrix.T) + dynamics.running * _white_noise(
         configuration, dynamics, scale
     )
     return Transition(matrix * plan.decay[None, :core], noise, plan.decay[core:], variance[core:])
+
+
+def adaptive_factors(layout: Layout, scale: VarianceScale) -> Float[Array, " states"]:
+    factors = {"receiver": scale.dynamics, "satellite": scale.satellite}
+    return layout.vector(lambda block: factors[block.per] if block.adaptive else None, 1.0)
 
 
 def _white_noise(configuration: Configuration, dynamics: Dynamics, scale: VarianceScale) -> Float[Array, "core core"]:

@@ -1,78 +1,193 @@
-"""The filter again, linear about a recorded run, with its editing and its adaptive noise as they were.
+"""The filter again, with a solution's editing held and its adaptive noise run anew: a smooth function of the model.
 
-All geometry and dynamics are then known beforehand and evaluated for all epochs at once. Its state is the deviation
-from the recorded states.
+With a stride it sees only every so many epochs, and the steps in between are composed into one.
 """
 
-from typing import NamedTuple
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxod._arc import Arc, Epoch
-from jaxod._filter.configuration import Configuration
-from jaxod._filter.measurement import measure
-from jaxod._filter.prediction import move, prior, schedule, transition
-from jaxod._filter.screening import added_noise
-from jaxod._filter.step import Record, as_state_vector, scaled_noise, with_correlation
-from jaxod._kalman.linear import Gaussian, Updated, update
-from jaxod._kalman.steps import Transition
+from jaxod._filter.adaptive_noise import VarianceScale, adapt, joint_scale
+from jaxod._filter.configuration import Configuration, configure_for
+from jaxod._filter.layout import KINEMATIC, ORBIT
+from jaxod._filter.linearisation import LinearisedTransition, Trajectory, linearised_transition, trajectory
+from jaxod._filter.measurement import Partials, measure
+from jaxod._filter.parts import Parts
+from jaxod._filter.screening import Editing, added_noise
+from jaxod._filter.solution import Solution
+from jaxod._filter.step import first_estimate, innovation_statistics, scaled_noise, with_correlation
+from jaxod._filter.tracking import Tracking
+from jaxod._kalman.linear import Gaussian
+from jaxod._kalman.steps import Correction, Transition, add_diagonal, correct
+from jaxod._runtime.precision import require_float64
+
+# A gradient or a smoother keeps the covariances of so many updates, and computes them again for the next stretch.
+_STRETCH = 48
+# Unless all of them together have no more elements than this.
+_FEW_ELEMENTS = 6e6
+
+Carry = tuple[Gaussian, dict[str, Any]]  # the deviation, and the adaptive noise's state
 
 
-class LinearisedTransition(NamedTuple):
-    """deviation <- transition(deviation) + offset."""
+class LinearisedEpoch(NamedTuple):
+    """residual = design @ deviation + noise, after `transition`."""
 
-    transition: Transition
-    offset: Float[Array, " states"]
-
-    def then(self, later: "LinearisedTransition") -> "LinearisedTransition":
-        offset = later.transition.apply(self.offset) + later.offset
-        return LinearisedTransition(self.transition.then(later.transition), offset)
-
-
-class LinearisedMeasurement(NamedTuple):
-    """residual = design @ deviation + noise."""
-
+    transition: LinearisedTransition
+    state: Float[Array, " states"]  # what the deviation is from
     residual: Float[Array, " rows"]
+    partials: Partials
+    variance: Float[Array, "kinds channels"]
+    editing: Editing
+    tracking: Tracking
+
+
+class Estimates(NamedTuple):
+    """What an update leaves behind."""
+
+    state: Float[Array, " states"]
+    variance: Float[Array, " states"]
+    orbit_covariance: Float[Array, "6 6"]
+    residual: Float[Array, "kinds channels"]
+    normalised: Float[Array, "kinds channels"]
+    log_likelihood: Float[Array, ""]
+    chi_square: Float[Array, ""]
+    scale: VarianceScale
+
+
+class Replayed(NamedTuple):
+    """That, and what a smoother needs besides."""
+
+    estimates: Estimates
+    transition: Transition
     design: Float[Array, "rows states"]
-    variance: Float[Array, " rows"]
-    used: Bool[Array, " rows"]
+    update: Correction
 
 
-def first_deviation(configuration: Configuration, arc: Arc) -> Gaussian:
-    state, covariance = prior(configuration, arc.start)
-    return Gaussian(jnp.zeros_like(state), covariance)
+class Replay(NamedTuple):
+    """An arc and a solution, cut into stretches."""
+
+    configuration: Configuration
+    start: Carry
+    stretches: LinearisedEpoch  # with the leading axes (stretches, updates)
+    updates: int  # without the padding
+
+    def run(self, carry: Carry, stretch: LinearisedEpoch, keep: Callable[[Replayed], Any]) -> tuple[Carry, Any]:
+        """Filter one stretch, and stack what `keep` takes of each update."""
+
+        def step(before: Carry, epoch: LinearisedEpoch) -> tuple[Carry, Any]:
+            after, replayed = _update(self.configuration, before, epoch)
+            return after, keep(replayed)
+
+        return jax.lax.scan(step, carry, stretch)
+
+    def joined(self, stacked: Any) -> Any:
+        """From results by stretch to results by update."""
+        return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[: self.updates], stacked)
 
 
-def linearised_transitions(
-    configuration: Configuration, arc: Arc, records: Record
-) -> tuple[LinearisedTransition, Float[Array, "epochs 3 3"]]:
-    """Every epoch's time update, and the acceleration's derivatives that `linearised_measurement` needs."""
-    layout = configuration.layout
-    before = jnp.concatenate([prior(configuration, arc.start).mean[None], records.state[:-1]])
-
-    def one(previous: Array, epoch: Epoch, record: Record) -> tuple[LinearisedTransition, Array]:
-        plan = schedule(configuration, epoch, previous)
-        state, dynamics, motion = move(configuration, plan.apply(previous), epoch, record.fixed_acceleration)
-        offset = state + as_state_vector(layout, record.editing.shift) - record.state
-        step = transition(configuration, plan, dynamics, record.scale)
-        step = step.widened(as_state_vector(layout, record.editing.variance))
-        return LinearisedTransition(step, offset), jax.lax.stop_gradient(motion.derivatives)
-
-    return jax.vmap(one)(before, arc.epochs, records)
+def replay(model: Parts, arc: Arc, solution: Solution, stride: int = 1) -> Estimates:
+    """The estimates at the epochs `thinned(..., stride)`."""
+    plan = prepare_replay(model, arc, solution, stride)
+    run = functools.partial(plan.run, keep=lambda replayed: replayed.estimates)
+    if len(plan.stretches.state) > 1:
+        run = jax.checkpoint(run, prevent_cse=False)
+    return plan.joined(jax.lax.scan(run, plan.start, plan.stretches)[1])
 
 
-def linearised_measurement(
-    configuration: Configuration, epoch: Epoch, record: Record, derivatives: Float[Array, "3 3"]
-) -> LinearisedMeasurement:
-    """One epoch's observation equations."""
-    measured = measure(configuration, record.state, derivatives, epoch, record.wind_up)
-    variance = scaled_noise(measured.variance, record.scale)
-    variance = (variance + added_noise(variance, with_correlation(configuration, record.editing))).ravel()
-    return LinearisedMeasurement(measured.innovation.ravel(), measured.design, variance, record.editing.used.ravel())
+def stride_of(arc: Arc, horizon: float | None) -> int:
+    """The steps in `horizon` seconds; few enough to leave two epochs."""
+    return min(max(round((horizon or 0.0) / arc.setup.step), 1), max(arc.epochs.slot.shape[0] // 2, 1))
 
 
-def linear_step(before: Gaussian, step: LinearisedTransition, measured: LinearisedMeasurement) -> Updated:
-    predicted = Gaussian(step.transition.apply(before.mean) + step.offset, step.transition.propagate(before.covariance))
-    return update(predicted, measured.design, measured.variance, measured.residual, used=measured.used)
+def thinned(values: Array, stride: int) -> Array:
+    return values[stride - 1 :: stride]
+
+
+def prepare_replay(model: Parts, arc: Arc, solution: Solution, stride: int = 1) -> Replay:
+    require_float64()
+    configuration = configure_for(model, arc)
+    points, first = trajectory(configuration, arc, solution), first_estimate(configuration, arc.start)
+    start = Gaussian(first.state - points.previous[0], first.covariance), first.adaptive_noise
+    updates = len(points.state) // stride
+    strides = jax.tree.map(
+        lambda leaf: leaf[: updates * stride].reshape(updates, stride, *leaf.shape[1:]), (arc.epochs, points)
+    )
+    epochs = jax.vmap(functools.partial(_linearise, configuration))(*strides)
+
+    count = 1 if updates * configuration.layout.size**2 <= _FEW_ELEMENTS else -(-updates // _STRETCH)
+    length = -(-updates // count)
+    if spare := count * length - updates:
+        last = jax.tree.map(lambda leaf: jnp.repeat(leaf[-1:], spare, axis=0), epochs)
+        nothing = jnp.zeros_like(last.editing.used)
+        last = last._replace(editing=last.editing._replace(used=nothing, tested=nothing))
+        epochs = jax.tree.map(lambda *parts: jnp.concatenate(parts), epochs, last)
+    stretches = jax.tree.map(lambda leaf: leaf.reshape(count, length, *leaf.shape[1:]), epochs)
+    return Replay(configuration, start, stretches, updates)
+
+
+def _linearise(configuration: Configuration, epochs: Epoch, points: Trajectory) -> LinearisedEpoch:
+    """The epochs of one stride as one: all their time updates, and the last one's observations."""
+    steps, derivatives = jax.vmap(functools.partial(linearised_transition, configuration))(epochs, points)
+    composed, later = (jax.tree.map(lambda leaf, part=part: leaf[part], steps) for part in (0, slice(1, None)))
+    if len(derivatives) > 1:
+        composed = jax.lax.scan(lambda so_far, step: (so_far.then(step), None), composed, later)[0]
+    epoch, point = jax.tree.map(lambda leaf: leaf[-1], (epochs, points))
+    measured = measure(configuration, point.state, derivatives[-1], epoch, point.wind_up)
+    tracking = configuration.tracking(epoch)
+    tracking = Tracking(
+        epoch.slot,
+        epochs.new_pass.any(axis=0),
+        epochs.new_ephemeris.any(axis=0),
+        tracking.step * len(derivatives),
+        tracking.kinds,
+        tracking.slots,
+        tracking.single_frequency,
+    )
+    editing = with_correlation(configuration.model.noise, tracking, _joined_editing(points.editing))
+    residual = measured.innovation.ravel()
+    return LinearisedEpoch(composed, point.state, residual, measured.partials, measured.variance, editing, tracking)
+
+
+def _joined_editing(each: Editing) -> Editing:
+    """The last epoch's, with the restarts of all. A phase whose ambiguity restarted on the way tells nothing."""
+    last = jax.tree.map(lambda leaf: leaf[-1], each)
+    restarted: Bool[Array, " ambiguities"] = (each.variance[:-1, KINEMATIC:] > 0).any(axis=0)
+    tested = last.tested & ~jnp.pad(restarted, (last.used.shape[1], 0)).reshape(last.used.shape)
+    return last._replace(tested=tested, shift=each.shift.sum(axis=0), variance=each.variance.sum(axis=0))
+
+
+def _update(configuration: Configuration, before: Carry, epoch: LinearisedEpoch) -> tuple[Carry, Replayed]:
+    (deviation, covariance), adaptive = before
+    parts, layout = configuration.model.adaptive_noise, configuration.layout
+    design, editing = epoch.partials.design(layout, epoch.tracking), epoch.editing
+    scale = joint_scale(parts, adaptive, epoch.tracking)
+    step = epoch.transition.scaled(layout, scale)
+    deviation = step.apply(deviation) + epoch.transition.offset
+    covariance = step._replace(noise=step.noise + epoch.transition.noise[3]).propagate(covariance)
+
+    variance, cross_covariance = scaled_noise(epoch.variance, scale), design @ covariance
+    innovation_covariance = add_diagonal(
+        cross_covariance @ design.T, (variance + added_noise(variance, editing)).ravel()
+    )
+    innovation = epoch.residual - design @ deviation
+    update = correct(covariance, cross_covariance, innovation_covariance, innovation, editing.used.ravel())
+    deviation = deviation + update.correction
+
+    statistics = innovation_statistics(layout, epoch.tracking, scale, step, design, variance, editing, update)
+    estimates = Estimates(
+        epoch.state + deviation,
+        jnp.diagonal(update.covariance),
+        update.covariance[ORBIT, ORBIT],
+        (epoch.residual - design @ deviation).reshape(variance.shape),
+        statistics.normalised,
+        update.log_likelihood,
+        update.chi_square,
+        scale,
+    )
+    after = Gaussian(deviation, update.covariance), adapt(parts, adaptive, statistics)
+    return after, Replayed(estimates, step, design, update)

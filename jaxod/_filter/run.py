@@ -1,6 +1,9 @@
 """The filter over a whole arc: one scan."""
 
+import dataclasses
 import functools
+import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,23 +12,32 @@ from jaxtyping import Array, Float, Int
 from jaxod._arc import Arc
 from jaxod._dynamics.integrator import COSTLY
 from jaxod._filter.configuration import configure_for, make_layout
-from jaxod._filter.flags import Flag
+from jaxod._filter.flags import Flag, Status
 from jaxod._filter.layout import POSITION, VELOCITY, Layout
 from jaxod._filter.parts import Parts
+from jaxod._filter.replay import Estimates, replay
+from jaxod._filter.screening import Editing
 from jaxod._filter.solution import Solution
-from jaxod._filter.status import flags, run_status
+from jaxod._filter.status import flags, is_sound, run_status
 from jaxod._filter.step import Record, filter_step, first_estimate
 from jaxod._runtime.precision import require_float64
 
+# A fault is taken to strike one observation in a thousand, and to spread it by the 100 m of a restarted ambiguity.
+# These are the same for every model, so that their likelihoods can be compared.
+_FAULT_PRICE = math.log(1000.0)
+_REJECTION_PRICE = _FAULT_PRICE + math.log(math.sqrt(2 * math.pi) * 100.0)
+_WEIGHT_FREEDOM = 4.0  # a robust weight pays what it would under Student's t with so many degrees of freedom
 
-def run_filter(model: Parts, arc: Arc) -> Solution:
-    """Filter one arc. A pure function: `jit`, `vmap` and `grad` apply."""
-    return assemble(model, arc, record_run(model, arc))
 
+def run_filter(model: Parts, arc: Arc, *, editing: Solution | None = None) -> Solution:
+    """Filter one arc. A pure function: `jit`, `vmap` and `grad` apply.
 
-def log_likelihood(model: Parts, arc: Arc) -> Float[Array, ""]:
-    """The log-likelihood of the accepted observations. Its gradient holds the editing fixed."""
-    return record_run(model, arc).log_likelihood.sum()
+    With `editing`, a solution of this arc, its decisions are held as in `log_likelihood`. The result is then smooth in
+    the model, and its gradient is quicker and needs less memory.
+    """
+    if editing is None:
+        return assemble(model, arc, record_run(model, arc))
+    return revised(model, arc, editing, replay(model, arc, editing))
 
 
 def record_run(model: Parts, arc: Arc) -> Record:
@@ -36,45 +48,74 @@ def record_run(model: Parts, arc: Arc) -> Record:
     return jax.lax.scan(step, first_estimate(configuration, arc.start), arc.epochs)[1]
 
 
-def assemble(model: Parts, arc: Arc, records: Record, smoothed: bool = False) -> Solution:
-    layout, epochs = make_layout(model, arc.setup, arc.epochs.slot.shape[-1]), arc.epochs
+def assemble(model: Parts, arc: Arc, records: Record) -> Solution:
+    epochs, editing = arc.epochs, records.editing
     fates = jax.vmap(flags)(records, epochs)
-    state = jnp.where(epochs.running[:, None], records.state, 0.0)
+    return Solution(
+        time=epochs.time,
+        valid=epochs.running,
+        satellite=epochs.satellite,
+        direction=records.direction,
+        signal_strength=epochs.signal_strength,
+        flags=fates,
+        manoeuvre=editing.manoeuvre,
+        clock_jump=editing.clock_jump,
+        status=run_status(model.divergence, arc.setup.step, records, fates),
+        smoothed=False,
+        _editing=editing,
+        _wind_up=records.wind_up,
+        **_estimated(model, arc, records, fates, editing),
+    )
+
+
+def revised(model: Parts, arc: Arc, solution: Solution, estimates: Estimates) -> Solution:
+    """A solution with other estimates under the same editing."""
+    solution = jax.lax.stop_gradient(solution)
+    status = jnp.where(is_sound(estimates.state, estimates.variance), solution.status, Status.NOT_FINITE)
+    fields = _estimated(model, arc, estimates, solution.flags, solution._editing)
+    return dataclasses.replace(solution, status=status, smoothed=False, **fields)
+
+
+def editing_price(fates: Int[Array, "epochs 2 channels"], editing: Editing) -> Float[Array, " epochs"]:
+    """What each epoch's editing costs in log-likelihood, so that rejecting data never pays."""
+    rejected = jnp.sum((fates == Flag.OUTLIER) | (fates == Flag.EXCLUDED), axis=(1, 2))
+    restarts = jnp.sum(fates == Flag.SLIP, axis=(1, 2)) + editing.clock_jump + editing.manoeuvre
+    price = _REJECTION_PRICE * rejected + _FAULT_PRICE * restarts
+    if editing.weights is None:
+        return price
+    weights = jnp.where(editing.used, jnp.maximum(editing.weights, 1e-12), 1.0)
+    return price + _WEIGHT_FREEDOM / 2 * jnp.sum(weights - 1 - jnp.log(weights), axis=(1, 2))
+
+
+def _estimated(
+    model: Parts, arc: Arc, estimates: Record | Estimates, fates: Int[Array, "epochs 2 channels"], editing: Editing
+) -> dict[str, Any]:
+    """The fields of a `Solution` that follow the model even where the editing is held."""
+    layout, epochs = make_layout(model, arc.setup, arc.epochs.slot.shape[-1]), arc.epochs
+    state = jnp.where(epochs.running[:, None], estimates.state, 0.0)
     position, velocity = state[:, POSITION], state[:, VELOCITY]
     relative_velocity = velocity - jnp.cross(epochs.environment.spin, position)
 
     def by_kind(rows: Array) -> Array:
         return jnp.where(fates != Flag.ABSENT, jnp.pad(rows, ((0, 0), (0, 2 - rows.shape[1]), (0, 0))), 0.0)
 
-    positive = records.variance > 0
-    sigma = jnp.where(positive, jnp.sqrt(jnp.where(positive, records.variance, 1.0)), 0.0)
-    return Solution(
-        time=epochs.time,
-        valid=epochs.running,
-        position=position,
-        velocity=velocity,
-        covariance=records.orbit_covariance,
-        position_fixed=jnp.sum(epochs.environment.to_fixed * position[:, None], axis=-1),
-        velocity_fixed=jnp.sum(epochs.environment.to_fixed * relative_velocity[:, None], axis=-1),
-        states=_by_name(layout, state, epochs.slot),
-        sigmas=_by_name(layout, sigma, epochs.slot),
-        satellite=epochs.satellite,
-        direction=records.direction,
-        signal_strength=epochs.signal_strength,
-        flags=fates,
-        residuals=by_kind(records.residual),
-        normalised_innovations=by_kind(records.normalised),
-        manoeuvre=records.editing.manoeuvre,
-        clock_jump=records.editing.clock_jump,
-        log_likelihood=records.log_likelihood.sum(),
-        chi_square=records.chi_square.sum() / jnp.maximum(jnp.sum(fates == Flag.USED), 1),
-        status=run_status(model.divergence, arc.setup.step, records, fates),
-        method=model.method,
-        smoothed=smoothed,
-        _editing=records.editing,
-        _wind_up=records.wind_up,
-        _layout=layout,
-    )
+    positive = estimates.variance > 0
+    sigma = jnp.where(positive, jnp.sqrt(jnp.where(positive, estimates.variance, 1.0)), 0.0)
+    return {
+        "position": position,
+        "velocity": velocity,
+        "covariance": estimates.orbit_covariance,
+        "position_fixed": jnp.sum(epochs.environment.to_fixed * position[:, None], axis=-1),
+        "velocity_fixed": jnp.sum(epochs.environment.to_fixed * relative_velocity[:, None], axis=-1),
+        "states": _by_name(layout, state, epochs.slot),
+        "sigmas": _by_name(layout, sigma, epochs.slot),
+        "residuals": by_kind(estimates.residual),
+        "normalised_innovations": by_kind(estimates.normalised),
+        "log_likelihood": jnp.sum(estimates.log_likelihood - editing_price(fates, editing)),
+        "chi_square": estimates.chi_square.sum() / jnp.maximum(jnp.sum(fates == Flag.USED), 1),
+        "method": model.method,
+        "_layout": layout,
+    }
 
 
 def _by_name(

@@ -1,5 +1,6 @@
 """The filter's result."""
 
+import math
 from typing import Any
 
 import equinox as eqx
@@ -41,7 +42,7 @@ class Solution(eqx.Module):
     manoeuvre: Bool[Array, "*epochs"]  # the orbit changed unannounced, and its variance was raised
     clock_jump: Bool[Array, "*epochs"]
 
-    log_likelihood: Float[Array, "*arcs"]
+    log_likelihood: Float[Array, "*arcs"]  # with a price for each rejected observation; see `log_likelihood`
     chi_square: Float[Array, "*arcs"]  # of the innovations, per degree of freedom: 1 if the model holds
     status: Int[Array, "*arcs"]  # see Status
     method: str = eqx.field(static=True)
@@ -54,6 +55,14 @@ class Solution(eqx.Module):
     def position_sigma(self) -> Float[Array, "*epochs"]:
         """The formal 3D error."""
         return jnp.sqrt(jnp.trace(self.covariance[..., :3, :3], axis1=-2, axis2=-1))
+
+    def __getitem__(self, index: Any) -> "Solution":
+        """Some of the solutions that `vmap` stacked."""
+        stacked = self.status.shape
+        if not stacked:
+            raise TypeError("only stacked solutions can be indexed")
+        chosen = np.arange(math.prod(stacked)).reshape(stacked)[index]  # NumPy checks the range, which JAX does not
+        return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[len(stacked) :])[chosen], self)
 
     def to_xarray(self) -> Any:
         """The valid epochs as an `xarray.Dataset` by time and satellite, with units: what `solution.nc` holds."""

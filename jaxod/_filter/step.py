@@ -19,6 +19,7 @@ from jaxod._filter.prediction import move, prior, schedule, transition
 from jaxod._filter.screening import Editing, Innovations, Screening, edited, leave_one_out
 from jaxod._filter.tracking import Tracking
 from jaxod._kalman.steps import Correction, Transition, add_diagonal, correct, small_product
+from jaxod._observation.noise import MeasurementNoise
 
 
 class Estimate(NamedTuple):
@@ -32,7 +33,7 @@ class Estimate(NamedTuple):
 
 
 class Record(NamedTuple):
-    """What one epoch leaves behind. It suffices to run the filter again, linearly and with the same editing."""
+    """What one epoch leaves behind."""
 
     state: Float[Array, " states"]
     variance: Float[Array, " states"]
@@ -43,7 +44,6 @@ class Record(NamedTuple):
     chi_square: Float[Array, ""]
     direction: Float[Array, "channels 3"]
     wind_up: Float[Array, " channels"]
-    fixed_acceleration: Float[Array, "substeps 3 3"]
     editing: Editing
     scale: VarianceScale
     new_ambiguity: Bool[Array, " channels"]
@@ -67,7 +67,7 @@ def filter_step(configuration: Configuration, estimate: Estimate, epoch: Epoch) 
     covariance = time_update.propagate(estimate.covariance)
 
     measured = measure(configuration, state, motion.derivatives, epoch, estimate.wind_up)
-    design, noise_variance = measured.design, scaled_noise(measured.variance, scale)
+    design, noise_variance = measured.partials.design(layout, tracking), scaled_noise(measured.variance, scale)
     cross_covariance = design @ covariance
     innovations = Innovations(
         tracking,
@@ -83,7 +83,7 @@ def filter_step(configuration: Configuration, estimate: Estimate, epoch: Epoch) 
     editing, screening = _screen(model.screening, jax.lax.stop_gradient(innovations), estimate.screening)
 
     widening = as_state_vector(layout, editing.variance)
-    weighted = with_correlation(configuration, editing)
+    weighted = with_correlation(model.noise, tracking, editing)
     innovation, innovation_covariance = edited(innovations, weighted)
     cross_covariance = cross_covariance + design * widening[None]
     result = correct(
@@ -102,7 +102,6 @@ def filter_step(configuration: Configuration, estimate: Estimate, epoch: Epoch) 
         chi_square=result.chi_square,
         direction=measured.geometry.link.direction,
         wind_up=measured.geometry.wind_up,
-        fixed_acceleration=motion.fixed_acceleration,
         editing=editing,
         scale=scale,
         new_ambiguity=plan.new_ambiguity,
@@ -116,14 +115,13 @@ def scaled_noise(variance: Float[Array, "kinds channels"], scale: VarianceScale)
     return variance * jnp.stack([scale.code, scale.phase])[: len(variance)]
 
 
-def with_correlation(configuration: Configuration, editing: Editing) -> Editing:
+def with_correlation(noise: MeasurementNoise, tracking: Tracking, editing: Editing) -> Editing:
     """Observations that repeat each other's errors share one weight."""
-    setup = configuration.setup
-    if (times := configuration.model.noise.correlation_times(setup.single_frequency)) is None:
+    if (times := noise.correlation_times(tracking.single_frequency)) is None:
         return editing
     times = require_shape("noise", "the correlation times", times, (2,))[: len(editing.used), None]
     weights = jnp.ones(editing.used.shape) if editing.weights is None else editing.weights
-    share = setup.step / jnp.where(times > setup.step, times, setup.step)
+    share = tracking.step / jnp.where(times > tracking.step, times, tracking.step)
     return editing._replace(weights=weights * (share + share**4 * (1 - share)))  # which reaches one without a corner
 
 

@@ -35,20 +35,6 @@ class Transition(NamedTuple):
         with_rows = jax.lax.dynamic_update_slice(_apart(scaled), top, (0, 0))
         return jax.lax.dynamic_update_slice(_apart(with_rows), top.T, (0, 0))
 
-    def then(self, later: "Transition") -> "Transition":
-        """This step and the `later` one, as one."""
-        return Transition(
-            later.matrix @ self.matrix,
-            later.matrix @ self.noise @ later.matrix.T + later.noise,
-            later.decay * self.decay,
-            later.decay**2 * self.variance + later.variance,
-        )
-
-    def widened(self, variance: Float[Array, " states"]) -> "Transition":
-        """With more noise on each state, added at the end of the step."""
-        core = len(self.matrix)
-        return self._replace(noise=add_diagonal(self.noise, variance[:core]), variance=self.variance + variance[core:])
-
 
 class Correction(NamedTuple):
     correction: Float[Array, " states"]

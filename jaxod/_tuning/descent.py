@@ -36,10 +36,11 @@ def descend(
     optimizer: optax.GradientTransformation | None,
     max_steps: int,
     on_step: Callable[[float], None],
+    is_over: Callable[[Vector], bool] = lambda _: False,
 ) -> Descent:
     """Return the best point met. A step to where loss or gradient is not finite is halved until they are.
 
-    Without an `optimizer` this is L-BFGS, whose steps are also halved until the loss falls.
+    Without an `optimizer` this is L-BFGS, whose steps are also halved until the loss falls. `is_over` may end it early.
     """
     value, gradient = loss(start)
     if not _finite(value, gradient):
@@ -63,6 +64,7 @@ def descend(
         here, value, gradient, steps = here + step, new_value, new_gradient, steps + 1
         best = (value, here) if value < best[0] else best
         on_step(value)
+        calm = _PATIENCE if is_over(here) else calm
     return Descent(best[1], first_value - best[0], steps, calm >= _PATIENCE)
 
 

@@ -16,17 +16,20 @@ _MARGIN = 0.01
 
 @dataclasses.dataclass(frozen=True)
 class Scale:
-    """Values have a level: their logarithm if they are positive, else ten times their place between the bounds.
+    """Values have a level: their logarithm if they are positive, else themselves, in either case over `unit`.
 
     The optimiser's coordinates equal the levels in mid-range, and stretch to infinity at the bounds.
     """
 
     lower: Vector
     upper: Vector
+    unit: Vector
 
     @classmethod
     def of(cls, specs: Sequence[ParameterSpec]) -> "Scale":
-        return cls(*np.array([spec.bounds for spec in specs], dtype=float).T)
+        lower, upper = np.array([spec.bounds for spec in specs], dtype=float).reshape(-1, 2).T
+        declared = np.array([spec.scale or 0.0 for spec in specs])
+        return cls(lower, upper, np.where(declared > 0, declared, np.where(lower > 0, 1.0, (upper - lower) / 10)))
 
     @property
     def _logarithmic(self) -> Bool[np.ndarray, " parameters"]:
@@ -37,15 +40,14 @@ class Scale:
         return self.level(self.upper) - self.level(self.lower)
 
     def level(self, values: Vector) -> Vector:
-        linear = 10 * (values - self.lower) / (self.upper - self.lower)
-        return np.where(self._logarithmic, np.log(np.where(self._logarithmic, values, 1.0)), linear)
+        return np.where(self._logarithmic, np.log(np.where(self._logarithmic, values, 1.0)), values) / self.unit
 
     def at_level(self, level: Vector) -> Vector:
-        return np.where(self._logarithmic, np.exp(level), self.lower + level * (self.upper - self.lower) / 10)
+        return np.where(self._logarithmic, np.exp(level * self.unit * self._logarithmic), level * self.unit)
 
     def per_level(self, values: Vector) -> Vector:
         """The derivative of the values by their levels."""
-        return np.where(self._logarithmic, values, (self.upper - self.lower) / 10)
+        return np.where(self._logarithmic, values, 1.0) * self.unit
 
     def place(self, values: Vector) -> Vector:
         """0 on the lower bound, 1 on the upper."""

@@ -1,35 +1,35 @@
-"""`tune`: rounds of filtering once, then descending with that run's editing frozen."""
+"""`tune`: its arguments, and from the search's result to a report."""
 
 import functools
-import math
+import warnings
 from collections.abc import Callable, Sequence
+from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
 import jax
 import numpy as np
 import optax
-from jaxtyping import Bool
 
 from jaxod._arc import Arc
-from jaxod._exceptions import InputError, JaxodError
+from jaxod._exceptions import InputError, JaxodError, JaxodWarning
 from jaxod._model.model import Model, components
-from jaxod._model.parameters import expand, find_slots
-from jaxod._tuning.arc_scoring import ArcSource, failure_of, prepare_day, score_day
-from jaxod._tuning.descent import descend
+from jaxod._model.parameters import find_slots
+from jaxod._tuning.arc_scoring import ArcSource, failure_of, prepare_arc, square_errors
+from jaxod._tuning.free import Names, Space, free_names
 from jaxod._tuning.objectives import Objective, Score
-from jaxod._tuning.pools import Pool, open_pool
-from jaxod._tuning.result import TunedParameter, Tuning
-from jaxod._tuning.scale import Scale, Vector
+from jaxod._tuning.pools import open_pool
+from jaxod._tuning.result import TunedArray, TunedParameter, Tuning
+from jaxod._tuning.scale import Vector
+from jaxod._tuning.search import Search
+from jaxod._tuning.uncertainty import uncertainty
 
-ObjectiveName = Literal["horizon", "likelihood", "reference"]
+ObjectiveName = Literal["horizon", "likelihood", "smoothed", "reference"]
 
-_DEFAULT_FREE = ("sippe.", "precise.rate", "dmc.")
-_ROUNDS = 5
-# A round that gains less log-likelihood shows that the frozen run agrees with the full filter.
-_SETTLED = 0.5
+_HORIZON = 300.0  # s
 _NEAR_BOUND = 0.02  # of the range
-_PRIOR_WIDTH = math.log(3)
-_PROBE = 0.02  # change of level for the curvature
+_FEW_ARCS = 4  # arrays are trained on up to so many at once
+# These act on single observations, of which the horizon would leave out nine in ten.
+_OF_OBSERVATIONS = ("noise.", "antenna.", "adaptive_noise.")
 
 
 def tune(
@@ -37,105 +37,117 @@ def tune(
     arcs: ArcSource | Sequence[ArcSource],
     *,
     free: str | Sequence[str] | None = None,
-    objective: ObjectiveName = "horizon",
-    horizon: float = 300.0,
+    objective: ObjectiveName | None = None,
+    horizon: float | None = None,
     reference: Any = None,
     holdout: float = 0.2,
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int = 200,
+    max_rounds: int = 5,
+    batch_size: int | None = None,
+    prior_width: float = 1.0,
     scheduler: str | None = None,
     progress: Callable[[int, float], None] | None = None,
 ) -> Tuning:
-    """Fit a model's parameters to data.
+    """Fit a model's parameters and arrays to data. Warns if the orbit is estimated to have got worse.
 
     Args:
         model: The starting values.
         arcs: One arc, stacked arcs, or a list of arcs or of functions that load one. With functions, only the days
             being worked on are in memory.
-        free: Names as in `Model.parameters`, their first parts ("dmc"), or "all". By default sippe's rate and
-            sigma, the DMC sigmas and their time constant.
-        objective: "horizon" is the likelihood of epochs `horizon` seconds apart, "likelihood" that of all epochs,
-            "reference" the error against `reference`.
-        horizon: In seconds.
+        free: Names as in `Model.parameters` and `Model.arrays`, their first parts ("dmc", "net"), or "all" for all
+            noise. By default sippe's rate, the DMC sigmas and their time constant; for a likelihood, sippe's sigma too.
+        objective: "likelihood" is `log_likelihood`, and "horizon" the same with `horizon`. "smoothed" is the distance
+            from the smoothed orbit of the method "geometric", and "reference" that from `reference`. By default
+            "smoothed" for the paper's schemes. For "geometric" it is "horizon", or "likelihood" if measurement noise,
+            the antenna or an array of a range error is free.
+        horizon: In seconds; 300 by default. Given alone, it chooses the objective "horizon".
         reference: For the objective "reference": an SP3 file, or a list with one entry per arc.
-        holdout: The share at the end of each arc that is scored but not tuned on.
-        optimizer: Any optax optimiser; L-BFGS by default.
+        holdout: The share at the end of each arc that is scored but not tuned on. Arrays stop early by it.
+        optimizer: Any optax optimiser; by default L-BFGS, or Adam on minibatches.
         max_steps: Limit on the optimiser's steps in each round.
+        max_rounds: Limit on the rounds. Each holds the editing that the one before it ended with.
+        batch_size: Arcs in each step. By default all; if arrays are free and there are more than four, two.
+        prior_width: The sigma of the arrays' prior about their start, as a multiple of their RMS.
         scheduler: Address of a dask scheduler whose workers take the days.
         progress: Called after each step with its number and the loss.
     """
-    goal = _objective(objective, horizon, reference, holdout)
+    _check(objective, horizon, reference, holdout, prior_width, max_rounds=max_rounds, batch_size=batch_size)
+    if objective is None and (horizon is not None or model.method != "geometric"):
+        objective = "smoothed" if horizon is None else "horizon"
+    names = free_names(model, free, objective in ("smoothed", "reference"))
+    objective = objective or ("likelihood" if _needs_every_epoch(model, names) else "horizon")
+    goal = Objective(objective, float(horizon or _HORIZON) if objective == "horizon" else None, float(holdout))
     sources = _sources(arcs, reference)
-    names = _free_names(model, free)
-    slots, initial = find_slots(components(model)), model.parameters()
-    scale = Scale.of([slots[name].spec for name in names])
-    before = values = np.array([initial[name] for name in names])
-    usual = scale.level(np.clip([slots[name].default for name in names], scale.lower, scale.upper))
-    history: list[float] = []
-
-    def on_step(value: float) -> None:
-        history.append(value)
-        if progress:
-            progress(len(history), value)
-
-    def with_values(numbers: Vector) -> Model:
-        return model.with_parameters(dict(zip(names, numbers.tolist(), strict=True)))
+    batch_size = batch_size or (2 if names.arrays and len(sources) > _FEW_ARCS else len(sources))
+    space = Space.of(model, names, float(prior_width))
 
     with open_pool(len(sources), scheduler) as pool:
-        evaluate = functools.partial(_evaluate, pool, functools.partial(score_day, model, names, goal))
-
-        def loss(coordinates: Vector) -> tuple[float, Vector]:
-            at, slope = scale.values(coordinates)
-            gradient, score = evaluate(at)
-            penalty, pull = _weak_prior(scale.level(at) - usual)
-            return float(score.loss[0]) + penalty, (gradient + pull / scale.per_level(at)) * slope
-
-        for _ in range(_ROUNDS):
-            pool.keep(functools.partial(prepare_day, with_values(values)), sources)
-            descent = descend(loss, scale.coordinates(values), optimizer, max_steps, on_step)
-            values = scale.values(descent.coordinates)[0]
-            if descent.gain < _SETTLED:
-                break
+        pool.keep(functools.partial(prepare_arc, model, goal), sources)
+        search = Search(model, goal, space, pool, len(sources), batch_size, optimizer, max_steps, progress)
+        first_gradient, first_score = search.evaluate(space.start)
+        if not first_gradient.any():
+            raise InputError(f"the data do not depend on {', '.join(names.all)}", "Free other parameters.")
+        values, converged = search.run(max_rounds)
         if failures := list(filter(None, pool.each(failure_of))):
             raise JaxodError(
                 f"Even after tuning, the filter's status is {failures[0]}. Check the satellite and the ephemeris, "
                 "or free more parameters."
             )
-        first_gradient, first_score = evaluate(before)
         # Such as the rate of a constellation that is not in the data.
-        idle = first_gradient == 0
-        if idle.all():
-            raise InputError(f"the data do not depend on {', '.join(names)}", "Free other parameters.")
-        values = np.where(idle, before, values)
-        on_bound = np.abs(scale.place(values) - 0.5) > 0.5 - _NEAR_BOUND
-        gradient, last_score = evaluate(values)
-        level_error = _level_errors(lambda at: evaluate(at)[0], gradient, scale, values, ~idle & ~on_bound)
+        idle = ((first_gradient == 0) & (search.evaluate(values)[0] == 0))[: space.count]
+        values[: space.count][idle] = space.start[: space.count][idle]
+        tuned, last_score = search.with_values(values), search.evaluate(values)[1]
+        parameters = _tuned_parameters(search, values, idle)
+        slots = find_slots(components(model))
+        calibrated = bool(names.arrays) or any(slots[name].spec.scale for name in parameters)
+        squares = np.sum(list(pool.each(functools.partial(square_errors, tuned, goal.holdout, calibrated))), axis=0)
 
-    errors, undetermined = level_error * scale.per_level(values), level_error > math.log(2)
-    columns = (column.tolist() for column in (before, values, errors, on_bound, undetermined))
-    rows = zip(names, idle, *columns, strict=True)
-    tuned, held_out = zip(_readable(first_score, goal), _readable(last_score, goal), strict=True)
-    return Tuning(
-        model=with_values(values),
-        parameters={name: TunedParameter(slots[name].spec.unit, *row) for name, unused, *row in rows if not unused},
+    scores = list(zip(_readable(first_score, goal), _readable(last_score, goal), strict=True))
+    errors = [
+        (float(np.sqrt(old / count)), float(np.sqrt(new / count))) if count else None for old, new, count in squares
+    ]
+    result = Tuning(
+        model=tuned,
+        parameters=parameters,
         objective=objective,
-        tuned_score=tuned,
-        held_out_score=held_out if last_score.samples[1] > 0 else None,
-        steps=len(history),
-        converged=descent.converged,
+        tuned_score=scores[0],
+        held_out_score=scores[1] if last_score.samples[1] > 0 else None,
+        steps=search.steps,
+        converged=converged,
+        arrays={
+            name: TunedArray(
+                shape, *(float(np.sqrt(np.mean(each[span] ** 2))) for each in (space.start, values - space.start))
+            )
+            for (name, shape), span in zip(names.arrays, names.spans, strict=True)
+        },
+        tuned_orbit_error=errors[0],
+        held_out_orbit_error=errors[1],
     )
+    if result.warning:
+        warnings.warn(result.warning, JaxodWarning, stacklevel=2)
+    return result
 
 
-def _objective(name: str, horizon: float, reference: Any, holdout: float) -> Objective:
-    if name not in get_args(ObjectiveName):
-        raise InputError(f"there is no objective {name!r}", f"Choose from: {', '.join(get_args(ObjectiveName))}.")
-    if (name == "reference") != (reference is not None):
+def _check(objective: Any, horizon: Any, reference: Any, holdout: Any, prior_width: Any, **counts: Any) -> None:
+    if objective not in (None, *get_args(ObjectiveName)):
+        raise InputError(f"there is no objective {objective!r}", f"Choose from: {', '.join(get_args(ObjectiveName))}.")
+    if (objective == "reference") != (reference is not None):
         raise InputError("a reference orbit and the objective 'reference' go together", "Give both, or neither.")
     if not 0 <= holdout <= 0.9:
         raise InputError(f"the held-out share cannot be {holdout}", "Give a number from 0 to 0.9.")
-    if not 0 < horizon <= 86400:
+    if horizon is not None and not 0 < horizon <= 86400:
         raise InputError(f"the horizon cannot be {horizon} s", "Give some minutes, in seconds.")
-    return Objective(float(horizon) if name == "horizon" else 0.0, name == "reference", float(holdout))
+    if not isinstance(prior_width, Real) or not 0 < float(prior_width) < np.inf:
+        raise InputError(f"the prior's width cannot be {prior_width!r}", "Give a positive number, such as 1.")
+    for name, count in counts.items():
+        if not (isinstance(count, Integral) and int(count) > 0) and (name, count) != ("batch_size", None):
+            raise InputError(f"{name} cannot be {count!r}", "Give a whole number from 1 up.")
+
+
+def _needs_every_epoch(model: Model, names: Names) -> bool:
+    of_errors = any(name.partition(".")[0] in model.errors for name, _ in names.arrays)
+    return of_errors or any(name.startswith(_OF_OBSERVATIONS) for name in names.all)
 
 
 def _sources(arcs: ArcSource | Sequence[ArcSource], reference: Any) -> list[tuple[ArcSource, Any]]:
@@ -149,50 +161,29 @@ def _sources(arcs: ArcSource | Sequence[ArcSource], reference: Any) -> list[tupl
     return list(zip(days, references, strict=True))
 
 
-def _free_names(model: Model, free: str | Sequence[str] | None) -> tuple[str, ...]:
-    known = list(model.parameters())
-    if free is None:
-        return tuple(name for name in known if name.startswith(_DEFAULT_FREE))
-    wanted = [free] if isinstance(free, str) else list(free)
-    chosen = {name for given in wanted for name in (known if given == "all" else expand(given, known))}
-    if not chosen:
-        raise InputError("no parameter is free", f"Choose from: {', '.join(known)}.")
-    return tuple(name for name in known if name in chosen)
+def _tuned_parameters(search: Search, values: Vector, idle: np.ndarray) -> dict[str, TunedParameter]:
+    """The errors hold the arrays at their values."""
+    space, slots = search.space, find_slots(components(search.model))
+    scale, numbers = space.scale, np.clip(values[: space.count], space.scale.lower, space.scale.upper)
 
+    def evaluate(moved: Vector) -> tuple[Vector, Score]:
+        gradient, score = search.evaluate(np.concatenate([moved, values[space.count :]]))
+        return gradient[: space.count], score
 
-def _weak_prior(departure: Vector) -> tuple[float, Vector]:
-    """A Cauchy prior on the levels, and its gradient: what the data do not determine stays near its declared default.
-
-    A factor of ten costs under two units of log-likelihood, so any real evidence overrules it.
-    """
-    ratio = departure / _PRIOR_WIDTH
-    return float(np.log1p(ratio**2).sum()), 2 * ratio / (1 + ratio**2) / _PRIOR_WIDTH
-
-
-def _evaluate(pool: Pool, score_at: Callable[..., tuple[Vector, Score]], values: Vector) -> tuple[Vector, Score]:
-    return jax.tree.map(lambda *days: np.sum(days, axis=0), *pool.each(functools.partial(score_at, values)))
-
-
-def _level_errors(
-    gradient_at: Callable[[Vector], Vector],
-    gradient: Vector,
-    scale: Scale,
-    values: Vector,
-    inside: Bool[np.ndarray, " parameters"],
-) -> Vector:
-    """Standard errors of the levels, from differences of the gradient. Only those `inside` their bounds have one."""
-    rows = []
-    for probe in _PROBE * np.eye(len(values))[inside]:
-        moved = np.where(probe != 0, scale.at_level(scale.level(values) + probe), values)
-        rows.append((gradient_at(moved) * scale.per_level(moved) - gradient * scale.per_level(values))[inside] / _PROBE)
-    errors = np.full(len(values), np.inf)
-    if rows and np.isfinite(rows).all():
-        curvatures, directions = np.linalg.eigh((np.array(rows) + np.array(rows).T) / 2)
-        # No direction is less certain than the range of the bounds, even where the surface is flat or bends down.
-        errors[inside] = np.sqrt(directions**2 @ (1 / np.maximum(curvatures, 1e-2)))
-    return errors
+    on_bound = np.abs(scale.place(numbers) - 0.5) > 0.5 - _NEAR_BOUND
+    known = uncertainty(evaluate, scale, numbers, ~idle & ~on_bound)
+    columns = (
+        space.start,
+        values,
+        known.error * scale.per_level(numbers),
+        on_bound,
+        known.undetermined,
+        known.redundant,
+    )
+    rows = zip(space.names.numbers, idle, *(column[: space.count].tolist() for column in columns), strict=True)
+    return {name: TunedParameter(slots[name].spec.unit, *row) for name, unused, *row in rows if not unused}
 
 
 def _readable(score: Score, goal: Objective) -> list[float]:
     mean = np.asarray(score.loss) / np.maximum(np.asarray(score.samples), 1e-9)
-    return (np.exp(mean) if goal.against_reference else -mean).tolist()
+    return (np.exp(mean) if goal.scores_orbit else -mean).tolist()

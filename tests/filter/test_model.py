@@ -51,7 +51,7 @@ def test_a_short_file_names_its_method_and_sets_whole_vectors(tmp_path):
         ("[dmc]\ntau = nan", r"p.toml:2: .*not a finite number"),
         ("dmc = 1e-7", r"p.toml:1: .*names several parameters"),
         ('method = "code"', r"p.toml:1: .*for code, not geometric"),
-        ("format_version = 2", r"p.toml:1: .*Update jaxod"),
+        ("format_version = 3", r"p.toml:1: .*Update jaxod"),
     ],
 )
 def test_mistakes_in_a_parameter_file_name_their_line(tmp_path, text, message):

@@ -8,7 +8,7 @@ import jaxod
 from jaxod._tuning.descent import descend
 from jaxod._tuning.scale import Scale
 
-SCALE = Scale(np.array([1e-9, -2.0]), np.array([1e-5, 3.0]))
+SCALE = Scale(np.array([1e-9, -2.0]), np.array([1e-5, 3.0]), np.array([1.0, 0.5]))
 CENTRE, CURVATURE = np.array([0.4, -1.0]), np.array([200.0, 8.0])
 
 

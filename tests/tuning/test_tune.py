@@ -11,8 +11,6 @@ import jaxod
 from jaxod._dynamics.integrator import advance
 from jaxod._observation.geometry import model_ranges
 from jaxod._runtime.compilation import quick_jit
-from jaxod._tuning.arc_scoring import prepare_day, score_day
-from jaxod._tuning.objectives import Objective
 
 TRUTH = {
     "sippe.rate.G": 5e-4,
@@ -73,7 +71,7 @@ def arcs(model, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def tuned(model, arcs):
-    return jaxod.tune(model, [lambda arc=arc: arc for arc in arcs])
+    return jaxod.tune(model, [lambda arc=arc: arc for arc in arcs], objective="horizon")
 
 
 def test_true_values_are_found_within_their_errors(tuned):
@@ -87,28 +85,14 @@ def test_true_values_are_found_within_their_errors(tuned):
 
 
 def test_stacked_arcs_tune_like_a_list(model, arcs, tuned):
-    stacked = jaxod.tune(model, jaxod.stack_arcs(arcs))
+    stacked = jaxod.tune(model, jaxod.stack_arcs(arcs), horizon=300.0)
     assert stacked.model.parameters() == pytest.approx(tuned.model.parameters())
 
 
 def test_the_saved_file_gives_the_tuned_model(tuned, tmp_path):
     tuned.save(tmp_path / "tuned.toml")
-    loaded = jaxod.make_model(satellite="grace-a", gravity_degree=8, params=tmp_path / "tuned.toml")
+    loaded = jaxod.make_model(satellite="grace-a", forces={"gravity": None}, params=tmp_path / "tuned.toml")
     assert loaded.parameters() == tuned.model.parameters()
-
-
-def test_the_frozen_linear_filter_has_the_full_filters_likelihood(model, arcs):
-    true_model = model.with_parameters(TRUTH)
-    day, values = prepare_day(true_model, (arcs[0], None)), np.array(list(TRUTH.values()))
-
-    def frozen(at):
-        return score_day(true_model, tuple(TRUTH), Objective(0.0, False, 0.0), at, day)
-
-    gradient, score = frozen(values)
-    assert -score.loss[0] == pytest.approx(day.records.log_likelihood.sum(), abs=0.05)
-    for index, step in enumerate(0.001 * np.diag(values)):
-        difference = frozen(values + step)[1].loss[0] - frozen(values - step)[1].loss[0]
-        assert gradient[index] * values[index] == pytest.approx(difference / 0.002, rel=0.01, abs=0.05)
 
 
 class Lopsided(jaxod.RangeError):
@@ -123,8 +107,8 @@ class Lopsided(jaxod.RangeError):
 
 def test_a_users_parameters_are_tuned_and_flagged(arcs):
     own = {"lopsided": Lopsided()}
-    model = jaxod.make_model("phase-sippe", satellite="grace-a", gravity_degree=8, params=TRUTH, errors=own)
-    rows = jaxod.tune(model, arcs[0], free="lopsided").parameters
+    model = jaxod.make_model("phase-sippe", satellite="grace-a", forces={"gravity": None}, params=TRUTH, errors=own)
+    rows = jaxod.tune(model, arcs[0], free="lopsided", objective="horizon").parameters
     assert (rows["lopsided.size"].note, rows["lopsided.faint"].note) == ("on a bound", "not determined")
     assert rows["lopsided.size"].after == pytest.approx(0.2, abs=0.01)
 
@@ -148,4 +132,4 @@ def test_a_diverged_run_is_not_tuned(model, arcs):
     scatter = np.random.default_rng(0).normal(0, 1e4, arcs[0].epochs.code.shape)
     scrambled = dataclasses.replace(arcs[0].epochs, code=arcs[0].epochs.code + scatter, phase=scatter[::-1].copy())
     with pytest.raises(jaxod.JaxodError, match="diverged on the arc from 2020-01-01"):
-        jaxod.tune(model, dataclasses.replace(arcs[0], epochs=scrambled), max_steps=2)
+        jaxod.tune(model, dataclasses.replace(arcs[0], epochs=scrambled), max_steps=2, objective="horizon")

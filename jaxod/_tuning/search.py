@@ -1,0 +1,99 @@
+"""The search: rounds of descending with the editing held, each followed by filtering anew."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import optax
+
+from jaxod._model.model import Model
+from jaxod._tuning.arc_scoring import refilter, score_arc
+from jaxod._tuning.descent import Descent, descend
+from jaxod._tuning.free import Space
+from jaxod._tuning.objectives import Objective, Score
+from jaxod._tuning.pools import Pool
+from jaxod._tuning.scale import Vector
+from jaxod._tuning.training import EarlyStopping, minibatches, train
+
+# A round that gains less log-likelihood shows that the held editing is the tuned model's own.
+_SETTLED = 0.5
+# Arrays stop after so many steps of L-BFGS, or checks of a minibatch optimiser, without a gain on the held-out data.
+_PATIENCE, _MINIBATCH_PATIENCE = 10, 3
+
+
+@dataclasses.dataclass
+class Search:
+    model: Model
+    objective: Objective
+    space: Space
+    pool: Pool
+    arcs: int
+    batch_size: int
+    optimizer: optax.GradientTransformation | None
+    max_steps: int
+    progress: Callable[[int, float], None] | None
+    steps: int = 0
+    _latest: tuple[bytes, tuple[Vector, Score]] | None = None
+
+    def with_values(self, values: Vector) -> Model:
+        return self.model.with_parameters(self.space.names.named(values))
+
+    def evaluate(self, values: Vector, arcs: Sequence[int] | None = None) -> tuple[Vector, Score]:
+        """Gradient and score on these arcs, by default all."""
+        if arcs is None and self._latest and self._latest[0] == values.tobytes():
+            return self._latest[1]
+        total, scores = np.zeros(len(values)), []
+        score_at = functools.partial(score_arc, self.model, self.space.names, self.objective, values)
+        for gradient, score in self.pool.each(score_at, arcs):
+            total += gradient
+            scores.append(score)
+        loss, samples, blocks, adaptation = zip(*scores, strict=True)
+        result = total, Score(np.sum(loss, 0), np.sum(samples, 0), np.concatenate(blocks), np.mean(adaptation, 0))
+        if arcs is None:
+            self._latest = values.tobytes(), result
+        return result
+
+    def run(self, max_rounds: int) -> tuple[Vector, bool]:
+        """The tuned values, and whether they converged. The pool is left with their own solutions."""
+        values = self.space.start
+        self.space = self.space.fitted_to(self.evaluate(values)[0])
+        for _ in range(max_rounds):
+            descent = self._descend(self.space.coordinates(values))
+            values = self.space.values(descent.coordinates)[0]
+            self.pool.change(functools.partial(refilter, self.with_values(values)))
+            self._latest = None
+            if descent.gain < _SETTLED:
+                return values, descent.converged
+        return values, False
+
+    def _loss(self, coordinates: Vector, arcs: Sequence[int] | None = None) -> tuple[float, Vector]:
+        values, slope = self.space.values(coordinates)
+        (gradient, score), (penalty, pull) = self.evaluate(values, arcs), self.space.penalty(values)
+        whole = 1.0 if arcs is None else self.arcs / len(arcs)
+        return whole * float(score.loss[0]) + penalty, (whole * gradient + pull) * slope
+
+    def _descend(self, start: Vector) -> Descent:
+        def on_step(value: float) -> None:
+            self.steps += 1
+            if self.progress:
+                self.progress(self.steps, value)
+
+        def held_out_loss(coordinates: Vector) -> float:
+            """Where nothing is held out, the loss itself."""
+            score = self.evaluate(self.space.values(coordinates)[0])[1]
+            return float(score.loss[1]) if score.samples[1] > 0 else self._loss(coordinates)[0]
+
+        if self.batch_size < self.arcs:
+            stopping, batches = (
+                EarlyStopping(held_out_loss, start, _MINIBATCH_PATIENCE),
+                minibatches(self.arcs, self.batch_size),
+            )
+            per_pass = math.ceil(self.arcs / self.batch_size)
+            return train(self._loss, batches, start, self.optimizer, stopping, per_pass, self.max_steps, on_step)
+        if not self.space.names.arrays:
+            return descend(self._loss, start, self.optimizer, self.max_steps, on_step)
+        stopping = EarlyStopping(held_out_loss, start, _PATIENCE)
+        descent = descend(self._loss, start, self.optimizer, self.max_steps, on_step, stopping.is_over)
+        return stopping.result(descent.steps, descent.converged)
