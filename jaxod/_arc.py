@@ -57,6 +57,9 @@ class Epoch(eqx.Module):
     emitter_velocity: Float[Array, "*epochs channels 3"]
     emitter_clock: Float[Array, "*epochs channels"]  # times c, with relativity and the signals' group delay
 
+    # Turns the body's vectors into the GCRF. Zeros where it is not known; None in an arc that has no attitude at all.
+    attitude: Float[Array, "*epochs 3 3"] | None = None
+
 
 class Fix(eqx.Module):
     """The rough state that the filter starts from, found from the code alone at the last epoch before it runs."""
@@ -106,6 +109,11 @@ class Arc(eqx.Module):
             table[np.nonzero(tracked)[0], column] = values[tracked]
             dimensions = ("time", "satellite", "band" if name == "signal_strength" else "xyz")[: table.ndim]
             variables[name] = Variable(dimensions, table, {"units": unit, "long_name": meaning})
+        if epochs.attitude is not None:
+            axes = np.where(epochs.attitude.any(axis=(1, 2), keepdims=True), epochs.attitude, np.nan)
+            variables["body_axis"] = Variable(("body_axis",), np.array(list("xyz")), {})
+            attributes = {"units": "1", "long_name": "the body's axes in the GCRF"}
+            variables["attitude"] = Variable(("time", "xyz", "body_axis"), axes, attributes)
         ephemeris, frequencies = "precise" if setup.precise else "broadcast", 1 if setup.single_frequency else 2
         return to_dataset(variables, {"step": setup.step, "ephemeris": ephemeris, "frequencies": frequencies})
 
@@ -179,9 +187,16 @@ def pad_arc(arc: Arc, epochs: int | None = None, channels: int | None = None) ->
         running=repeat_last(old.running) & (beyond == 0),
         environment=jax.tree.map(repeat_last, old.environment),
         tag_offset=repeat_last(old.tag_offset) * (beyond == 0),
+        attitude=jax.tree.map(repeat_last, old.attitude),
         **fields,
     )
     return dataclasses.replace(arc, epochs=padded)
+
+
+def with_room_for_attitude(epochs: Epoch) -> Epoch:
+    """The same epochs, in the shape of those that have an attitude."""
+    unknown: Any = np.zeros((*epochs.time.shape, 3, 3))
+    return dataclasses.replace(epochs, attitude=unknown) if epochs.attitude is None else epochs
 
 
 def stack_arcs(arcs: Iterable[Arc]) -> Arc:
@@ -196,5 +211,7 @@ def stack_arcs(arcs: Iterable[Arc]) -> Arc:
                     f"arc {index} has {name}={value!r}, but arc 0 has {name}={first!r}",
                     "Load them with the same settings and the same kind of ephemeris, or stack them in groups.",
                 )
+    if any(arc.epochs.attitude is not None for arc in arcs):
+        arcs = [dataclasses.replace(arc, epochs=with_room_for_attitude(arc.epochs)) for arc in arcs]
     epochs, channels = (max(arc.epochs.satellite.shape[axis] for arc in arcs) for axis in (-2, -1))
     return jax.tree.map(lambda *leaves: np.stack(leaves), *(pad_arc(arc, epochs, channels) for arc in arcs))

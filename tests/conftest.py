@@ -39,6 +39,14 @@ def data():
 
 
 @pytest.fixture(scope="session")
+def missions(data):
+    """The folder of real attitudes, antennas, reference orbits and biases."""
+    if not (folder := data.parent / "missions").is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no missions' files in {folder}")
+    return folder
+
+
+@pytest.fixture(scope="session")
 def faults(data):
     """The folder of small inputs with one fault each."""
     if not (folder := data.parent / "faults").is_dir():

@@ -12,6 +12,7 @@ from jaxod._earth.frames import orbit_axes
 from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.orbits import Orbits
 from jaxod._formats.reading import read_orbits
+from jaxod._formats.spacecraft import Owner
 from jaxod._gnss.ephemeris import nanoseconds
 from jaxod._gnss.tabulated import Tabulated
 
@@ -89,7 +90,7 @@ def compare(orbit: Any, reference: Any, *, skip: float = SETTLING_TIME, sp3_id: 
     """Compare an orbit with a reference orbit, which is interpolated to the orbit's epochs.
 
     Args:
-        orbit: A `Solution`, or SP3 or GNV1B files.
+        orbit: A `Solution`, or SP3, GNV1B, OEM, EOF or GROOPS files.
         reference: Likewise. Velocities that it lacks are derived from its positions.
         skip: Seconds at the orbit's start that are not scored, while the filter converges.
         sp3_id: Which satellite to take from files that hold several, such as "L09".
@@ -141,7 +142,7 @@ def as_orbit(source: Any, sp3_id: str | None = None, preferred: str | None = Non
     """One satellite's Earth-fixed orbit, from a `Solution` or from files."""
     if hasattr(source, "position_fixed"):
         return solution_orbit(source, sp3_id or "L01")
-    orbits = read_orbits(source)
+    orbits = read_orbits(source, Owner(wanted) if (wanted := sp3_id or preferred) else None)
     name = orbits.satellites[0] if len(orbits.satellites) == 1 else sp3_id or preferred
     if name not in orbits.satellites:
         cause = (

@@ -13,6 +13,13 @@ Sp3 = Annotated[
 ]
 Clk = Annotated[list[Path] | None, Option(metavar="FILE", help="Precise clocks to go with --sp3. May be repeated.")]
 Antex = Annotated[Path | None, Option(metavar="FILE", help="GNSS antenna offsets to go with --sp3.")]
+Bias = Annotated[
+    list[Path] | None, Option(metavar="FILE", help="GNSS code biases (Bias-SINEX or DCB). May be repeated.")
+]
+Attitude = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="SCA1B, CCSDS AEM or TU Graz's. May be repeated. Default: nominal flight."),
+]
 SATELLITE = Option(metavar="NAME|FILE.toml", help="A preset, such as grace-a, or your own satellite.")
 Method = Annotated[
     str | None,
@@ -44,6 +51,9 @@ GravityDegree = Annotated[int | None, Option(metavar="N", help="Default: by sate
 Start = Annotated[str | None, Option(metavar="TIME", help="First GPS time to use, such as 2007-03-21T06:00.")]
 End = Annotated[str | None, Option(metavar="TIME", help="Last GPS time to use.")]
 Reference = Annotated[
-    list[Path] | None, Option(metavar="FILE", help="The satellite's reference orbit (SP3 or GNV1B). May be repeated.")
+    list[Path] | None,
+    Option(
+        metavar="FILE", help="The satellite's reference orbit (SP3, GNV1B, OEM, EOF or TU Graz's). May be repeated."
+    ),
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A dask scheduler whose workers take the days.")]

@@ -12,13 +12,17 @@ from jaxod._exceptions import InputError, JaxodError
 
 
 def run(
-    observations: Annotated[list[Path], Argument(metavar="OBS...", help="The receiver's RINEX or GPS1B files.")],
+    observations: Annotated[
+        list[Path], Argument(metavar="OBS...", help="The receiver's RINEX or GPS1B files, or bundles.")
+    ],
     satellite: Annotated[str, options.SATELLITE],
     out: Annotated[Path, Option(metavar="DIR", help="Gets orbit.sp3, solution.nc and summary.json.")],
     nav: options.Nav = None,
     sp3: options.Sp3 = None,
     clk: options.Clk = None,
     antex: options.Antex = None,
+    bias: options.Bias = None,
+    attitude: options.Attitude = None,
     method: options.Method = None,
     own_model: options.OwnModel = None,
     params: options.Params = None,
@@ -39,6 +43,7 @@ def run(
     from jaxod._analysis.run_files import write_run
     from jaxod._filter.configuration import make_layout
     from jaxod._formats.atomic import require_writable
+    from jaxod._gnss.header_antenna import read_with_antenna
     from jaxod._runtime.compilation import quick_jit, use_compilation_cache
     from jaxod._runtime.user_code import user_function
     from jaxod._satellite import load_satellite
@@ -48,12 +53,20 @@ def run(
     require_writable(out)
     craft = load_satellite(satellite)
     function = None if own_model is None else user_function(own_model)
-    model = chosen_model(function, method, satellite=craft, params=params, gravity_degree=gravity_degree)
     truth = as_orbit(reference, preferred=craft.sp3_id) if reference else None
     sources: dict[str, Any] = {"nav": nav, "sp3": sp3, "clk": clk, "antex": antex, "start": start, "end": end}
+    sources |= {"bias": bias, "attitude": attitude}
     with warnings.catch_warnings(record=True) as caught:
+        observed, craft = read_with_antenna(observations, craft, has_attitude=bool(attitude))
+        model = chosen_model(function, method, satellite=craft, params=params, gravity_degree=gravity_degree)
         arc = jaxod.load_arc(
-            observations, step=step, systems=systems, single_frequency=single_frequency, channels=channels, **sources
+            observed,
+            satellite=craft,
+            step=step,
+            systems=systems,
+            single_frequency=single_frequency,
+            channels=channels,
+            **sources,
         )
     notices = [str(each.message) for each in caught]
     if arc.setup.single_frequency and not make_layout(model, arc.setup, 1).uses_phase:
@@ -65,6 +78,7 @@ def run(
     succeeded = int(solution.status) == jaxod.Status.OK
     comparison = _compare(solution, truth) if truth is not None and succeeded else None
     files = [*observations, *(nav or []), *(sp3 or []), *(clk or []), antex, params, *(reference or [])]
+    files += [*(bias or []), *(attitude or []), craft.antenna_file]
     files += [function.file] if function else []
     summary = write_run(out, solution, model, craft, arc, filter(None, files), comparison, oem=oem, warnings=notices)
     print(printable(_describe(summary)))

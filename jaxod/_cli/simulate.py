@@ -40,6 +40,11 @@ def simulate(
     orbit_phase: Annotated[
         float | None, Option(metavar="DEGREES", min=-360, max=360, help="Argument of latitude. Default: by seed.")
     ] = None,
+    slew: Annotated[
+        float | None,
+        Option(metavar="DEGREES", min=-180, max=180, help="Turn away for ten minutes in every two hours."),
+    ] = None,
+    slew_axis: Annotated[str, Option(metavar="NAME", help="yaw, roll or pitch.")] = "yaw",
 ) -> None:
     """Simulate a receiver in low orbit, under built-in or real GNSS constellations."""
     import jaxod
@@ -65,8 +70,11 @@ def simulate(
         orbit=orbit,
         orbit_node=None if orbit_node is None else math.radians(orbit_node),
         orbit_phase=None if orbit_phase is None else math.radians(orbit_phase),
+        slew=None if slew is None else math.radians(slew),
+        slew_axis=slew_axis,
     )
     command = ["jaxod", "run", files.observations, "--nav", files.nav, "--satellite", satellite]
+    command += ["--attitude", files.attitude] if hasattr(files, "attitude") else []
     command += ["--reference", files.truth, "--out", out / "run"]
     names = ", ".join(path.name for path in vars(files).values())
     print(printable(f"Wrote simulated data to {out}: {names}\n\nTo filter them:\n{shlex.join(map(str, command))}"))

@@ -6,9 +6,11 @@
 | `navigation.Navigation`      | `reading.read_navigation`    | `rinex_navigation.format_navigation`           |
 | `orbits.Orbits`              | `reading.read_orbits`        | `sp3.format_sp3`                               |
 | `rinex_clock.Clocks`         | `rinex_clock.read_clocks`    | `rinex_clock.format_clocks`                    |
+| `attitude.Attitude`          | `reading.read_attitude`      | `aem.format_aem`                               |
+| `biases.Biases`              | `reading.read_biases`        |                                                |
 | `antex.SatelliteAntenna`     | `antex.read_antex`           |                                                |
 | `icgem.GravityCoefficients`  | `icgem.read_icgem`           |                                                |
 | `toml.Table`                 | `toml.read_toml`             | `toml.format_toml`                             |
 
-Writers return text, which `atomic` puts on disk.
+`receiver_antex` reads and writes a receiver's antenna. Writers return text, which `atomic` puts on disk.
 """

@@ -1,4 +1,4 @@
-"""Satellite antennas from ANTEX files."""
+"""ANTEX files, and the GNSS satellites' antennas in them."""
 
 import re
 from dataclasses import dataclass
@@ -8,11 +8,11 @@ from jaxtyping import Float
 
 from jaxod._formats.columns import Lines, Rows
 from jaxod._formats.dates import read_dates
-from jaxod._formats.kinds import Kind, read_expected
+from jaxod._formats.kinds import Kind
 from jaxod._formats.rinex_header import LABEL_COLUMN, Header, read_header
-from jaxod._formats.text import FilePath
+from jaxod._formats.selection import Source, read_expected
 
-_MILLIMETRE = 1e-3
+MILLIMETRE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,18 @@ class SatelliteAntenna:
         return not (time < self.valid_from or time > self.valid_until)
 
 
-def read_antex(path: FilePath) -> tuple[SatelliteAntenna, ...]:
-    """Read the satellites' antennas, in the file's order. Those of receivers are passed over."""
+def read_antex(path: Source) -> tuple[SatelliteAntenna, ...]:
+    """Read the GNSS satellites' antennas, in the file's order. Those of receivers are passed over."""
+    lines, blocks = antenna_blocks(path)
+    antennas = tuple(_read_antenna(lines, rows) for rows in blocks if is_transmitter(lines[rows[0]]))
+    if not antennas:
+        remedy = "Use a full model, such as igs20.atx. A receiver's antenna is the satellite's `antenna_file`."
+        raise lines.text.error("the file holds no satellite antennas", remedy)
+    return antennas
+
+
+def antenna_blocks(path: Source) -> tuple[Lines, list[Rows]]:
+    """The lines of each whole antenna, from its type on."""
     text, _ = read_expected(path, "antennas", Kind.ANTEX)
     lines = Lines(text)
     header = read_header(lines)
@@ -48,41 +58,50 @@ def read_antex(path: FilePath) -> tuple[SatelliteAntenna, ...]:
     starts, ends = np.flatnonzero(labels == "START OF ANTENNA"), np.flatnonzero(labels == "END OF ANTENNA")
     cut_short = len(starts) > len(ends) and starts[-1] > ends.max(initial=-1)
     starts = starts[:-1] if cut_short else starts
-    if len(starts) != len(ends) or np.any(ends < starts) or np.any(ends[:-1] > starts[1:]):
+    if len(starts) != len(ends) or np.any(ends <= starts + 1) or np.any(ends[:-1] > starts[1:]):
         raise text.error("START OF ANTENNA and END OF ANTENNA do not pair up", "Download the file again.")
-    antennas = tuple(
-        _read_antenna(lines, rows[start:end])
-        for start, end in zip(starts + 1, ends, strict=True)
-        if re.fullmatch(r"[A-Z][ \d]\d *", lines[rows[start]][20:40])
-    )
-    if not antennas:
-        raise text.error("the file holds no satellite antennas", "Use a full model, such as igs20.atx.")
-    text.warn_if_cut_short(cut_short, "antenna")
-    return antennas
+    if len(starts):
+        text.warn_if_cut_short(cut_short, "antenna")
+    return lines, [rows[start:end] for start, end in zip(starts + 1, ends, strict=True)]
 
 
-def _read_antenna(lines: Lines, rows: Rows) -> SatelliteAntenna:
+def is_transmitter(type_line: str) -> bool:
+    """A GNSS satellite's serial number is its PRN. A low satellite's, such as L15, looks alike."""
+    return re.fullmatch(r"[GRECJSI][ \d]\d *", type_line[20:40]) is not None
+
+
+def read_frequencies(
+    lines: Lines, rows: Rows
+) -> tuple[Float[np.ndarray, " angles"], dict[str, tuple[Float[np.ndarray, "3"], Float[np.ndarray, " angles"], int]]]:
+    """An antenna's angles from the boresight in rad; and by frequency its offset, its NOAZI pattern and that line."""
     block = Header(lines, rows.tolist())
-    first, last, step = _numbers(lines, block.first("ZEN1 / ZEN2 / DZEN")[0], 2, 6, 3)
+    first, last, step = read_numbers(lines, block.first("ZEN1 / ZEN2 / DZEN")[0], 2, 6, 3)
     if not (0 <= first <= last <= 180 and step >= 0.1):
         raise lines.error(rows[0], "this antenna has no possible grid of nadir angles")
     angles = first + step * np.arange(round((last - first) / step) + 1)
-    offsets, patterns = {}, {}
+    frequencies = {}
     for row, content in block.find("START OF FREQUENCY"):
         following = rows[rows > row][:2]
         if len(following) < 2 or "NORTH" not in lines[following[0]] or "NOAZI" not in lines[following[1]]:
             raise lines.error(row, "an offset and a NOAZI pattern must follow this line")
-        frequency = content[3:6].replace(" ", "0")
-        offsets[frequency] = _numbers(lines, following[0], 0, 10, 3) * _MILLIMETRE
-        patterns[frequency] = _numbers(lines, following[1], 8, 8, len(angles)) * _MILLIMETRE
-    if not offsets:
+        offset = read_numbers(lines, following[0], 0, 10, 3) * MILLIMETRE
+        pattern = read_numbers(lines, following[1], 8, 8, len(angles)) * MILLIMETRE
+        frequencies[content[3:6].replace(" ", "0")] = offset, pattern, int(following[1])
+    if not frequencies:
         raise lines.error(rows[0], "this antenna has no frequency")
-    valid_from, valid_until = (_date(block, label) for label in ("VALID FROM", "VALID UNTIL"))
+    return np.radians(angles), frequencies
+
+
+def _read_antenna(lines: Lines, rows: Rows) -> SatelliteAntenna:
+    angles, frequencies = read_frequencies(lines, rows)
+    offsets = {name: offset for name, (offset, _, _) in frequencies.items()}
+    patterns = {name: pattern for name, (_, pattern, _) in frequencies.items()}
+    valid_from, valid_until = (_date(Header(lines, rows.tolist()), label) for label in ("VALID FROM", "VALID UNTIL"))
     satellite, block_name = str(lines.satellites(rows[:1], 20)[0]), lines[rows[0]][:20].strip()
-    return SatelliteAntenna(satellite, block_name, valid_from, valid_until, offsets, np.radians(angles), patterns)
+    return SatelliteAntenna(satellite, block_name, valid_from, valid_until, offsets, angles, patterns)
 
 
-def _numbers(lines: Lines, row: int, start: int, width: int, count: int) -> Float[np.ndarray, " count"]:
+def read_numbers(lines: Lines, row: int, start: int, width: int, count: int) -> Float[np.ndarray, " count"]:
     fields = [lines[row][column : column + width] for column in range(start, start + width * count, width)]
     if not all(len(field) == width and re.fullmatch(r" *[-+]?\d*\.\d+", field) for field in fields):
         raise lines.error(row, f"{count} numbers of {width} columns each were expected")

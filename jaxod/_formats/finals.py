@@ -1,6 +1,5 @@
 """The IERS table of Earth orientation `finals2000A`: `.all`, `.data` or `.daily`."""
 
-import re
 from os import PathLike
 
 import numpy as np
@@ -15,10 +14,8 @@ from jaxod._earth.iers_table import (
 )
 from jaxod._exceptions import InputError
 from jaxod._formats.columns import DIGITS, Lines
-from jaxod._formats.kinds import kind_of
+from jaxod._formats.kinds import Kind, kind_of
 from jaxod._formats.text import FilePath, read_text
-
-FINALS_OPENING = r"\s*[ \d]{5,6} \d{5}\.00 [IP] "
 
 _FIELDS = ("an MJD", "the pole's x", "the pole's y", "UT1 - UTC", "dX", "dY", *["an error"] * 3)
 _REQUIRED = 4
@@ -32,7 +29,7 @@ def read_finals(path: FilePath) -> OrientationTable:
     if not isinstance(path, str | PathLike):
         raise InputError(f"{type(path).__name__} is no source of Earth orientation", "Give the path of finals2000A.")
     text = read_text(path)
-    if not re.match(FINALS_OPENING, text.content):
+    if kind_of(text) is not Kind.EARTH_ORIENTATION:
         raise text.error(f"this is {kind_of(text)}, not the IERS table finals2000A", NEWER_TABLE)
     lines = Lines(text)
     rows = lines.filled()

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
-from jaxod._formats.kinds import Kind, read_expected
+from jaxod._formats.kinds import Kind
+from jaxod._formats.selection import read_expected
 from jaxod._formats.text import FilePath, Text
 
 MAX_DEGREE = 2190

@@ -17,6 +17,16 @@ class Kind(StrEnum):
     ICGEM = "an ICGEM gravity field"
     GPS1B = "a Level-1B GPS1B observation file"
     GNV1B = "a Level-1B GNV1B orbit file"
+    SCA1B = "a Level-1B SCA1B attitude file"
+    AEM = "a CCSDS attitude message"
+    OEM = "a CCSDS orbit message"
+    EOF = "an Earth Explorer orbit file"
+    GROOPS_ORBIT = "a GROOPS orbit file"
+    GROOPS_ATTITUDE = "a GROOPS attitude file"
+    BIAS_SINEX = "a Bias-SINEX file"
+    DCB = "a DCB file"
+    EARTH_ORIENTATION = "an IERS finals2000A table"
+    XML = "an XML file of no known format"
     HTML = "a web page"
     EMPTY = "an empty file"
     UNKNOWN = "a file of no known format"
@@ -25,7 +35,10 @@ class Kind(StrEnum):
 LEVEL1B_HEADER_END = r"(?im)^(# )?END OF (YAML )?HEADER *\n"
 
 _HEAD_LENGTH = 2**16
+_GROOPS_OPENING = r"\A\s*groops instrument .*\n\s*(#.*\n\s*)*"
 _SIGNATURES = {
+    Kind.EOF: r"\A\s*<(?s:.{0,2000}?)(?<=[<:])Earth_(Explorer|Observation)_File\b(?s:.*)List_of_OSVs",
+    Kind.XML: r"(?is)\A\s*<\?xml(?!.*<(html|Error)\b)",
     Kind.HTML: r"(?i)\A\s*(<\?xml|<!--|<!doctype|<html|<head|<body|<script)",
     Kind.OBSERVATIONS: r"\A\s*\d[\d.]{0,5} {1,20}[Oo].{0,70}RINEX VERSION",
     Kind.NAVIGATION: r"\A\s*\d[\d.]{0,5} {1,20}[NGHELJn].{0,70}RINEX VERSION",
@@ -35,6 +48,14 @@ _SIGNATURES = {
     # Level-1B headers differ between missions and releases, and name their inputs too. The first record is surer.
     Kind.GPS1B: LEVEL1B_HEADER_END + r"\s*\d+ +\d+ +[A-D] +\d+ +\d+ +[01]{16} +[01]{8} ",
     Kind.GNV1B: LEVEL1B_HEADER_END + r"\s*\d+ +[A-D] +[EI]( +\S+){12} +[01]{8}\s",
+    Kind.SCA1B: LEVEL1B_HEADER_END + r"\s*\d+ +[A-D] +\d+( +\S+){5} +[01]{8}\s",
+    Kind.AEM: r"\A\s*CCSDS_AEM_VERS",
+    Kind.OEM: r"\A\s*CCSDS_OEM_VERS",
+    Kind.GROOPS_ORBIT: _GROOPS_OPENING + r"-6\s",
+    Kind.GROOPS_ATTITUDE: _GROOPS_OPENING + r"-7\s",
+    Kind.BIAS_SINEX: r"\A\s*%=BIA",
+    Kind.DCB: r"(?m)^DIFFERENTIAL \(\w\w-\w\w\) CODE BIASES",
+    Kind.EARTH_ORIENTATION: r"\A\s*[ \d]{5,6} \d{5}\.00 [IP] ",
     Kind.ICGEM: r"(?m)^ *(product_type +gravity_field|earth_gravity_constant)",
 }
 
@@ -50,15 +71,15 @@ def kind_of(text: Text) -> Kind:
     return next((kind for kind, pattern in _SIGNATURES.items() if re.search(pattern, head)), Kind.UNKNOWN)
 
 
-def read_expected(path: FilePath, wanted: str, *kinds: Kind) -> tuple[Text, Kind]:
-    """Read a file that must be of one of `kinds`. `wanted` names its role, such as "observations"."""
-    text = read_text(path)
+def require_kind(text: Text, wanted: str, *kinds: Kind) -> Kind:
+    """The text's kind, which must be one of `kinds`. `wanted` names its role, such as "observations"."""
     kind = kind_of(text)
     if kind in kinds:
-        return text, kind
+        return kind
     remedies = {
         Kind.HTML: "The server probably sent a login or error page: sign in, and download the file again.",
         Kind.EMPTY: "Download or copy it again.",
+        Kind.XML: f"Give {' or '.join(kinds)}. CCSDS messages are read in key-value notation.",
         Kind.UNKNOWN: f"Give {' or '.join(kinds)}, with its header.",
     }
     refusal = text.empty if kind is Kind.EMPTY else text.error

@@ -1,8 +1,9 @@
-"""The Level-1B text files of GRACE and GRACE-FO: GPS1B observations and GNV1B orbits.
+"""The Level-1B text files of GRACE and GRACE-FO: GPS1B observations, GNV1B orbits and SCA1B attitudes.
 
 The records follow `GRACEiolib.h` of JPL's Level-1 reading software.
 """
 
+import math
 import re
 from collections.abc import Callable
 
@@ -10,24 +11,27 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxod._constants import SPEED_OF_LIGHT
+from jaxod._formats.attitude import Attitude, is_unit_length, tidy_attitude
 from jaxod._formats.columns import REPAIR
 from jaxod._formats.dates import Times, as_duration
 from jaxod._formats.kinds import LEVEL1B_HEADER_END
 from jaxod._formats.merging import tabulate
 from jaxod._formats.observations import Observations, is_phase, tidy_observations
 from jaxod._formats.orbits import Orbits
+from jaxod._formats.spacecraft import LEVEL1B_IDS
+from jaxod._formats.stray_epochs import without_strays
 from jaxod._formats.text import Text
 
 _EPOCH = np.datetime64("2000-01-01T12:00:00", "ns")  # in GPS time
-_SP3_NAMES = {"A": "L09", "B": "L10", "C": "L64", "D": "L65"}
 # What bits 0 to 8 of prod_flag announce. Higher bits stand for channel numbers and the unsmoothed L2 phase.
 _CODES = ("C1C", "C1W", "C2W", "L1C", "L1W", "L2W", "S1C", "S1W", "S2W")
 _FREQUENCIES = {"1": 1575.42e6, "2": 1227.60e6}
 _BREAK_OR_SLIP = {"1": 0b0101, "2": 0b1010}
 
-_NUMBER = r" +[-+]?(?:\d{1,20}(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,2})?"
+_NUMBER = r" +[-+]?(?:\d{1,20}(?:\.\d*)?|\.\d+)(?:[eE](?:-\d{1,3}|\+?\d{1,2}))?"
 _GPS1B = re.compile(rf" *\d{{1,10}} +\d{{1,6}} +[A-D] +\d\d? +\d\d? +[01]{{16}} +[01]{{8}}(?:{_NUMBER})* *", re.ASCII)
 _GNV1B = re.compile(rf" *\d{{1,10}} +[A-D] +[EI](?:{_NUMBER}){{12}} +[01]{{8}} *", re.ASCII)
+_SCA1B = re.compile(rf" *\d{{1,10}} +[A-D] +\d{{1,3}}(?:{_NUMBER}){{5}} +[01]{{8}} *", re.ASCII)
 _LATEST_SECOND = 200 * 365 * 86_400
 
 
@@ -45,25 +49,38 @@ def parse_gps1b(text: Text) -> Observations:
     for code in filter(is_phase, values):
         values[code] = values[code] * _FREQUENCIES[code[1]] / SPEED_OF_LIGHT  # the file gives metres
         lock_lost[code] = quality & _BREAK_OR_SLIP[code[1]] != 0
-    time = _whole_seconds(records) + as_duration(np.array([int(words[1]) for words in records]) * 1e-6)
+    tags = _whole_seconds(records) + as_duration(np.array([int(words[1]) for words in records]) * 1e-6)
+    starts_epoch = np.concatenate([[True], tags[1:] != tags[:-1]])
+    time, epoch = tags[starts_epoch], np.cumsum(starts_epoch) - 1
     satellite = np.array([f"G{words[3]:0>2}" for words in records])
     marker = f"GRACE {records[0][2]}"
-    rows = Observations(
-        time, np.arange(len(time)), satellite, values, lock_lost, (str(text.path),), marker, "SPACEBORNE"
-    )
-    return tidy_observations(rows)
+    rows = Observations(time, epoch, satellite, values, lock_lost, (str(text.path),), marker, "SPACEBORNE")
+    return tidy_observations(without_strays(rows))
 
 
 def parse_gnv1b(text: Text) -> Orbits:
     records = _read_records(text, lambda line: _GNV1B.fullmatch(line) is not None, by_satellite=False)
-    if any(words[2] != "E" for words in records):
-        raise text.error("the orbit is in the inertial frame", "Use the Earth-fixed GNV1B file, not GNI1B.")
+    if len(frames := {words[2] for words in records}) > 1:
+        raise text.error("the records are in two frames", "Give GNV1B and GNI1B as files of their own.")
     numbers = np.array([words[3:15] for words in records], dtype=float)
-    satellite = np.array([_SP3_NAMES[words[1]] for words in records])
+    satellite = np.array([LEVEL1B_IDS[words[1]] for words in records])
     no_flags = np.zeros(len(records), bool)
     columns = [numbers[:, 0:3], numbers[:, 6:9], np.full(len(records), np.nan), no_flags, no_flags]
-    sources = (str(text.path),)
-    return Orbits.from_table(tabulate(_whole_seconds(records), satellite, columns, sources), "ITRF", sources)
+    sources, frame = (str(text.path),), "ITRF" if frames == {"E"} else "GCRF"
+    return Orbits.from_table(tabulate(_whole_seconds(records), satellite, columns, sources), frame, sources)
+
+
+def parse_sca1b(text: Text) -> Attitude:
+    """Its header speaks of a rotation from the inertial frame to the body's, but means that of the axes."""
+    records = _read_records(text, _is_sca1b_record, by_satellite=False)
+    if len(letters := sorted({words[1] for words in records})) > 1:
+        raise text.error(f"the records are of the satellites {' and '.join(letters)}", "Give those of one.")
+    quaternion = np.array([words[3:7] for words in records], dtype=float)
+    return tidy_attitude(_whole_seconds(records), quaternion, f"GRACE {letters[0]}", (str(text.path),))
+
+
+def _is_sca1b_record(line: str) -> bool:
+    return _SCA1B.fullmatch(line) is not None and is_unit_length(math.hypot(*map(float, line.split()[3:7])))
 
 
 def _is_gps1b_record(line: str) -> bool:
@@ -89,7 +106,7 @@ def _read_records(text: Text, is_record: Callable[[str], bool], *, by_satellite:
     if cut_short and by_satellite:  # more records of the last epoch may have followed
         records = [words for words in records if words[:2] != records[-1][:2]]
     if not records:
-        raise text.error("the file holds no whole epoch", "Download it again.")
+        raise text.empty("the file holds no whole epoch", "Download it again.")
     text.warn_if_cut_short(cut_short, "epoch")
     return records
 

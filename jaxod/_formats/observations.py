@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
 from jaxod._exceptions import InputError, JaxodWarning
+from jaxod._formats.antenna_records import AntennaRecords
 from jaxod._formats.merging import check_extent, check_observed_values, source_names
 
 _ROUNDING = 0.01  # m or cycles: more than copies of one value differ by between formats
@@ -31,6 +32,7 @@ class Observations:
     marker_type: str = ""
     approximate_position: Float[np.ndarray, "3"] | None = None
     """Earth-fixed, in m. None where the file gives none, or zeros."""
+    antenna: AntennaRecords | None = None
 
 
 def is_phase(code: str) -> bool:
@@ -85,6 +87,7 @@ def concatenate_observations(parts: Sequence[Observations]) -> Observations:
     check_observed_values(sum(len(part.epoch) for part in parts), len(codes), sources)
     return replace(
         parts[0],
+        antenna=next((part.antenna for part in parts if part.antenna), None),
         time=np.concatenate([part.time for part in parts]),
         epoch=np.concatenate([part.epoch + first for part, first in zip(parts, first_epochs, strict=True)]),
         satellite=np.concatenate([part.satellite for part in parts]),

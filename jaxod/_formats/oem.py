@@ -1,4 +1,4 @@
-"""The CCSDS Orbit Ephemeris Message, version 2.0 (CCSDS 502.0-B-2), in key-value notation."""
+"""The CCSDS Orbit Ephemeris Message in key-value notation. Version 2.0 (CCSDS 502.0-B-2) is written."""
 
 import datetime
 from collections.abc import Iterable
@@ -6,12 +6,38 @@ from collections.abc import Iterable
 import numpy as np
 from jaxtyping import Float, Shaped
 
+from jaxod._earth.celestial_frames import celestial_frame
 from jaxod._exceptions import InputError
-from jaxod._formats.rinex_header import plain_ascii, wrap_comments
+from jaxod._formats.ccsds import LONGEST_TEXT, Segment, as_value, format_dates, is_earth_fixed, read_segments
+from jaxod._formats.orbits import Orbits, one_orbit
+from jaxod._formats.rinex_header import wrap_comments
+from jaxod._formats.text import Text
 
 _KILOMETRE = 1e3
-_LONGEST_TEXT = 200  # with its keyword, within the 254 characters that a line may have
 _INTERPOLATION_DEGREE = 7
+
+
+def parse_oem(text: Text) -> list[Orbits]:
+    """Each segment in its own frame, without the records that it gives outside its useable span."""
+    return [_read_segment(segment) for segment in read_segments(text)]
+
+
+def _read_segment(segment: Segment) -> Orbits:
+    if (centre := segment.value("CENTER_NAME")).upper() != "EARTH":
+        raise segment.error("CENTER_NAME", f"this orbit's centre is {centre}, not the Earth", "Give an Earth orbit.")
+    frame = segment.value("REF_FRAME")
+    # With an epoch of its own, a frame "of date" does not move.
+    if not (celestial_frame(frame) or is_earth_fixed(frame)) or (
+        celestial_frame(frame) in ("MOD", "TOD", "TEME") and "REF_FRAME_EPOCH" in segment.keywords
+    ):
+        remedy = "Use GCRF, ICRF, EME2000 or ITRF; or MOD, TOD or TEME without a REF_FRAME_EPOCH."
+        raise segment.error("REF_FRAME", f"an orbit in the frame {frame} is not read", remedy)
+    time, state = segment.table(6, 9)
+    useable = ~((time < segment.date("USEABLE_START_TIME")) | (time > segment.date("USEABLE_STOP_TIME")))
+    if not useable.any():
+        raise segment.error("USEABLE_START_TIME", "no record lies in the useable span", "Check its dates.")
+    name, source = segment.value("OBJECT_NAME", ""), str(segment.text.path)
+    return one_orbit(name, time[useable], state[useable] * _KILOMETRE, frame, source)
 
 
 def format_oem(
@@ -24,16 +50,15 @@ def format_oem(
     """One segment of GCRF positions and velocities with their covariances, given in SI units at GPS times."""
     if not len(time) or not (np.isfinite(state).all() and np.isfinite(covariance).all()):
         raise InputError("an OEM cannot hold an orbit that is empty or not finite", "Check the run's status.")
-    whole_microseconds = not np.any(time.astype("datetime64[ns]").astype(np.int64) % 1000)
-    epochs = np.datetime_as_string(time, "us" if whole_microseconds else "ns")
+    epochs = format_dates(time)
     lines = [
         "CCSDS_OEM_VERS = 2.0",
-        *(f"COMMENT {comment}" for comment in wrap_comments(comments, _LONGEST_TEXT)),
+        *(f"COMMENT {comment}" for comment in wrap_comments(comments, LONGEST_TEXT)),
         f"CREATION_DATE = {datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%S}",
         "ORIGINATOR = JAXOD",
         "",
         "META_START",
-        f"OBJECT_NAME = {_as_value(name)}",
+        f"OBJECT_NAME = {as_value(name)}",
         "OBJECT_ID = UNKNOWN",
         "CENTER_NAME = EARTH",
         "REF_FRAME = GCRF",
@@ -51,9 +76,3 @@ def format_oem(
         lines.append(f"EPOCH = {epoch}")
         lines += [" ".join(f"{entry:.12e}" for entry in row[: index + 1]) for index, row in enumerate(matrix)]
     return "\n".join([*lines, "COVARIANCE_STOP", ""])
-
-
-def _as_value(text: str) -> str:
-    """Readers split a line at its equals sign, and take what stands in square brackets for a unit."""
-    words = plain_ascii(text).translate(str.maketrans("=[]", "-()")).split()
-    return " ".join(words)[:_LONGEST_TEXT].rstrip() or "UNKNOWN"

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from jaxtyping import Bool, Float, Shaped
 
-from jaxod._formats.merging import Table, merge_tables, source_names
+from jaxod._formats.merging import Table, merge_tables, source_names, tabulate
+from jaxod._formats.spacecraft import known_id
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,16 @@ class Orbits:
         time, satellites, (position, velocity, clock, manoeuvre, clock_event) = table
         known_velocity = None if np.isnan(velocity).all() else velocity
         return Orbits(time, satellites, position, known_velocity, clock, frame, sources, manoeuvre, clock_event)
+
+
+def one_orbit(
+    name: str, time: Shaped[np.ndarray, " epochs"], state: Float[np.ndarray, "epochs 6"], frame: str, source: str
+) -> Orbits:
+    """From a format that names its satellite in words, if at all. It stays in `frame` until it is checked."""
+    position = np.where(state[:, :3].any(axis=1, keepdims=True), state[:, :3], np.nan)
+    no_flags, names = np.zeros(len(time), bool), np.full(len(time), known_id(name) or name or "unnamed")
+    columns = [position, state[:, 3:], np.full(len(time), np.nan), no_flags, no_flags]
+    return Orbits.from_table(tabulate(time, names, columns, (source,)), frame, (source,))
 
 
 def merge_orbits(parts: Sequence[Orbits]) -> Orbits:

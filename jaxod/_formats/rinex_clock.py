@@ -9,9 +9,10 @@ from jaxtyping import Float, Shaped
 
 from jaxod._formats.columns import LETTERS, Lines
 from jaxod._formats.dates import read_dates, split_dates, time_scale
-from jaxod._formats.kinds import Kind, read_expected
+from jaxod._formats.kinds import Kind
 from jaxod._formats.merging import as_sources, merge_tables, read_each, source_names, tabulate
 from jaxod._formats.rinex_header import RINEX_OPENING, header_line, opening_lines, read_header, system_letter
+from jaxod._formats.selection import read_all_expected
 from jaxod._formats.text import FilePath, Text
 
 _RECORD = re.compile(
@@ -65,7 +66,8 @@ def format_clocks(clocks: Clocks, comments: Iterable[str] = ()) -> str:
 def _read(source: FilePath | Clocks) -> list[Clocks]:
     if isinstance(source, Clocks):
         return [source]
-    return read_each(read_expected(source, "clocks", Kind.CLOCKS)[0].joined_files(RINEX_OPENING), _parse)
+    texts = read_all_expected(source, "clocks", Kind.CLOCKS)
+    return read_each([part for text, _ in texts for part in text.joined_files(RINEX_OPENING)], _parse)
 
 
 def _parse(text: Text) -> Clocks:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from jaxod._formats.antenna_records import read_antenna_records
 from jaxod._formats.columns import DIGITS, LETTERS, Lines, Rows
 from jaxod._formats.merging import check_observed_values
 from jaxod._formats.observation_types import add_indicated_strength, rinex3_code, strength_code
@@ -44,6 +45,7 @@ def parse_rinex_observations(text: Text) -> Observations:
         marker=header.first("MARKER NAME")[1].strip(),
         marker_type=header.first("MARKER TYPE")[1][:20].strip(),
         approximate_position=approximate_position(header),
+        antenna=read_antenna_records(header),
     )
 
 

@@ -8,11 +8,16 @@ from os import PathLike
 from pathlib import Path
 
 from jaxod._exceptions import EmptyFile, InputError, JaxodWarning
+from jaxod._formats.level1b_binary import is_binary_level1b, level1b_as_text
 from jaxod._formats.wrapping import MAX_UNPACKED_BYTES, expand_hatanaka, unpack
 
 FilePath = str | PathLike[str]
 
 MAX_LINES = 20_000_000
+
+
+class NotText(InputError):
+    """A file holds binary data of no known format."""
 
 
 @dataclass(frozen=True)
@@ -62,8 +67,15 @@ class Text:
 
 def read_text(path: FilePath) -> Text:
     """Read a text file in any supported wrapping and encoding. Its name plays no part."""
-    path = Path(path)
-    unpacked, cut_short = unpack(_read_bytes(path), path)
+    return decode_text(_read_bytes(Path(path)), Path(path))
+
+
+def decode_text(packed: bytes, path: Path) -> Text:
+    """As `read_text`, from the file's bytes."""
+    unpacked, cut_short = unpack(packed, path)
+    if is_binary_level1b(unpacked):
+        unpacked, broken = level1b_as_text(unpacked, path)
+        cut_short |= broken
     content, guessed_code_page = _decode(unpacked)
     content = content.replace("\N{NO-BREAK SPACE}", " ")  # left by copying from a web page
     if "\r" in content:
@@ -130,12 +142,8 @@ def _without_padding(content: str, path: Path) -> str:
     text = content.rstrip("\0")
     if text and "\0" not in text:
         return text
-    if content.startswith("PRODUCER AGENCY"):
-        raise InputError("is a binary Level-1B file", "Convert it to text with JPL's Bin2AsciiLevel1.", path)
-    remedy = (
-        "Give a text file: plain, or packed with gzip, compress, bzip2, zip or Hatanaka. Unpack tar archives first."
-    )
-    raise InputError("holds binary data, not text", remedy, path)
+    remedy = "Give a text file: plain, or packed with gzip, compress, bzip2, zip, tar or Hatanaka."
+    raise NotText("holds binary data, not text", remedy, path)
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -11,10 +11,12 @@ from jaxod._formats.antex import SatelliteAntenna, read_antex
 from jaxod._formats.finals import read_finals
 from jaxod._formats.merging import as_sources
 from jaxod._formats.observations import Observations
-from jaxod._formats.reading import read_navigation, read_observations, read_orbits
+from jaxod._formats.reading import read_attitude, read_biases, read_navigation, read_observations, read_orbits
 from jaxod._formats.rinex_clock import read_clocks
 from jaxod._formats.stray_epochs import without_strays
+from jaxod._gnss.attitude import require_same_satellite, with_attitude
 from jaxod._gnss.broadcast import BroadcastEphemeris
+from jaxod._gnss.code_biases import without_code_biases
 from jaxod._gnss.diagnosis import (
     choose_single_frequency,
     choose_systems,
@@ -24,6 +26,7 @@ from jaxod._gnss.diagnosis import (
     without_unusable_beidou,
 )
 from jaxod._gnss.ephemeris import Ephemeris
+from jaxod._gnss.header_antenna import warn_of_other_twin, warn_of_unused_records
 from jaxod._gnss.precise import PreciseEphemeris
 from jaxod._gnss.preparation import Preparation, checked_channels, checked_step, checked_systems
 from jaxod._gnss.spans import Moment, between
@@ -40,6 +43,8 @@ def load_arc(
     sp3: Source | None = None,
     clk: Source | None = None,
     antex: Source | None = None,
+    bias: Source | None = None,
+    attitude: Source | None = None,
     eop: str | os.PathLike[str] | None = None,
     satellite: str | os.PathLike[str] | Satellite | None = None,
     step: float = 30.0,
@@ -59,8 +64,12 @@ def load_arc(
         sp3: Precise GNSS orbits.
         clk: Precise clocks that go with `sp3`; by default its own.
         antex: Antenna offsets that go with `sp3`.
+        bias: The GNSS satellites' code biases, as Bias-SINEX or DCB files.
+        attitude: SCA1B, AEM or TU Graz files; or a pair of GPS times and quaternions (w, x, y, z) that turn the
+            body's vectors into the GCRF. By default the satellite's nominal flight.
         eop: Earth orientation, as an IERS `finals2000A` file; by default the table of astropy-iers-data.
-        satellite: A preset's name, a TOML file or a `Satellite`. It is checked; the arc does not depend on it.
+        satellite: A preset's name, a TOML file or a `Satellite`. It picks its own files from a bundle, and the
+            attitude and the header's antenna are checked against it.
         step: Seconds between filter epochs, 0.1 to 300.
         systems: Letters among G, E and C; by default all that both observations and ephemeris hold.
         single_frequency: Use the first frequency alone; by default only where there is no second.
@@ -75,17 +84,27 @@ def load_arc(
     wanted = None if systems is None else checked_systems(systems)
     if single_frequency not in (None, True, False):
         raise InputError(f"single_frequency={single_frequency!r} is not understood", "Give True, False or None.")
-    if satellite is not None:
-        load_satellite(satellite)
+    craft = None if satellite is None else load_satellite(satellite)
+    owner = None if craft is None else craft.as_owner()
     ephemeris = load_ephemeris(nav=nav, sp3=sp3, clk=clk, antex=antex)
     orientation = None if eop is None else read_finals(eop)
-    observed = without_strays(read_observations(observations))
+    observed = without_strays(read_observations(observations, owner))
+    warn_of_unused_records(craft, observed)
+    if craft is not None:
+        warn_of_other_twin(craft, observed)
+    turning = None if attitude is None else read_attitude(attitude, owner)
+    if turning is not None:
+        require_same_satellite(turning, observed)
     try:
-        return _prepare(between(observed, start, end), ephemeris, step, wanted, single_frequency, channels, orientation)
+        observed = between(observed, start, end)
+        if bias is not None:
+            observed = without_code_biases(observed, read_biases(bias), broadcast=nav is not None)
+        arc = _prepare(observed, ephemeris, step, wanted, single_frequency, channels, orientation)
     except InputError as error:
         if error.file is not None or not observed.sources:
             raise
         raise InputError(error.cause, error.remedy, ", ".join(observed.sources)) from None
+    return arc if turning is None else with_attitude(arc, turning, craft)
 
 
 def load_ephemeris(

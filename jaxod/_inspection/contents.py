@@ -2,15 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from jaxod._constants import EARTH_RADIUS
-from jaxod._formats.antex import SatelliteAntenna
+from jaxod._earth.iers_table import OrientationTable
+from jaxod._formats.attitude import Attitude
+from jaxod._formats.biases import Biases
 from jaxod._formats.icgem import GravityCoefficients
 from jaxod._formats.navigation import Navigation
 from jaxod._formats.observations import Observations
 from jaxod._formats.orbits import Orbits
+from jaxod._formats.receiver_antex import ReceiverAntenna
 from jaxod._formats.rinex_clock import Clocks
 from jaxod._gnss.spans import describe_span
 from jaxod._inspection.facts import Fact, percent, satellite_fact, system_name, time_facts
@@ -19,6 +23,10 @@ from jaxod._inspection.facts import Fact, percent, satellite_fact, system_name, 
 def observation_facts(observations: Observations) -> Iterator[Fact]:
     if receiver := ", ".join(filter(None, (observations.marker, observations.marker_type))):
         yield "marker", receiver
+    if observations.antenna:
+        records = observations.antenna._asdict().items()
+        stated = [f"{key.replace('_', ' ')} {np.round(value, 4).tolist()}" for key, value in records if value]
+        yield "antenna", f"in the body's frame: {', '.join(stated)}"
     yield from time_facts(observations.time)
     yield satellite_fact(observations.satellite.tolist())
     if not len(observations.satellite):
@@ -78,12 +86,45 @@ def clock_facts(clocks: Clocks) -> Iterator[Fact]:
     yield "values given", percent(np.isfinite(clocks.clock).mean())
 
 
-def antenna_facts(antennas: Sequence[SatelliteAntenna]) -> Iterator[Fact]:
+def attitude_facts(attitude: Attitude) -> Iterator[Fact]:
+    if attitude.name:
+        yield "satellite", attitude.name
+    yield from time_facts(attitude.time)
+
+
+def bias_facts(biases: Biases) -> Iterator[Fact]:
+    records = biases.records
+    yield "span", f"{describe_span(np.array([records['start'].min(), records['end'].max()]))}, GPS time"
+    yield satellite_fact(records["satellite"].tolist())
+    systems = records["satellite"].astype("U1")
+    for system in np.unique(systems).tolist():
+        pairs = set(records[["signal", "other"]][systems == system].tolist())
+        yield system_name(system), ", ".join(sorted("-".join(filter(None, pair)) for pair in pairs))
+
+
+def _receiver_antenna_facts(antennas: Sequence[ReceiverAntenna]) -> Iterator[Fact]:
+    names = ", ".join(antenna.name for antenna in antennas[:3]) + ", ..." * (len(antennas) > 3)
+    yield "antennas", f"{len(antennas)} of receivers: {names}"
+    yield "frequencies", ", ".join(sorted({name for antenna in antennas for name in antenna.offsets}))
+    if len(antennas) == 1:
+        azimuths, angles = next(iter(antennas[0].patterns.values())).shape
+        yield "pattern", f"{angles} zenith angles" + f" by {azimuths - 1} azimuths" * (azimuths > 2)
+
+
+def antenna_facts(antennas: Sequence[Any]) -> Iterator[Fact]:
+    if isinstance(antennas[0], ReceiverAntenna):
+        yield from _receiver_antenna_facts(antennas)
+        return
     yield "antennas", f"{len(antennas)} of satellites"
     yield satellite_fact(antenna.satellite for antenna in antennas)
     yield "frequencies", ", ".join(sorted({name for antenna in antennas for name in antenna.offsets}))
     if starts := [antenna.valid_from for antenna in antennas if not np.isnat(antenna.valid_from)]:
         yield "newest", f"valid from {np.datetime_as_string(max(starts), 'D')}"
+
+
+def orientation_facts(table: OrientationTable) -> Iterator[Fact]:
+    yield "span", f"from {table.first_day} to {table.first_day + np.timedelta64(len(table.values) - 1, 'D')}"
+    yield "measured until", f"{table.measured_until}; predicted from there on"
 
 
 def gravity_facts(field: GravityCoefficients) -> Iterator[Fact]:

@@ -1,12 +1,17 @@
 """Whether files fit together. They are prepared as for a run, so the verdict is the one that a run would give."""
 
+import dataclasses
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from jaxod._analysis.comparison import as_orbit, reference_at
+from jaxod._earth.iers_table import OrientationTable
 from jaxod._exceptions import InputError
+from jaxod._formats.antex import SatelliteAntenna
+from jaxod._formats.attitude import Attitude
+from jaxod._formats.biases import Biases
 from jaxod._formats.navigation import Navigation
 from jaxod._formats.observations import Observations
 from jaxod._formats.orbits import Orbits
@@ -33,8 +38,12 @@ def describe_fit(contents: Sequence[Any]) -> list[Fact]:
     if nav:
         ephemerides["broadcast"] = {"nav": nav}
     if sp3:
-        antex = [antenna for file in antennas for antenna in file]
+        antex = [antenna for file in antennas for antenna in file if isinstance(antenna, SatelliteAntenna)]
         ephemerides["precise"] = {"sp3": sp3, "clk": clk or None, "antex": antex or None}
+
+    for sources in ephemerides.values():
+        sources |= {"attitude": _of_type(contents, Attitude) or None, "bias": _of_type(contents, Biases) or None}
+        sources["eop"] = next((table.source for table in _of_type(contents, OrientationTable)), None)
 
     facts: list[Fact] = []
     try:
@@ -66,7 +75,7 @@ def _try_ephemeris(observations: Observations, sources: dict[str, Any]) -> str:
     intervals = seconds_between(observations.time)
     step = float(np.clip(np.median(intervals).round(), _USUAL_STEP, LONGEST_STEP)) if len(intervals) else _USUAL_STEP
     try:
-        arc = load_arc(observations, step=step, **sources)
+        arc = load_arc(dataclasses.replace(observations, antenna=None), step=step, **sources)
     except InputError as error:
         return f"DOES NOT FIT: {error.cause}. {error.remedy}"
     running = np.asarray(arc.epochs.running)

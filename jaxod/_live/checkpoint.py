@@ -56,6 +56,7 @@ def write_checkpoint(
     store: EphemerisStore,
     last_tag: np.datetime64,
     progress: Progress | None,
+    attitude: np.ndarray | None,
 ) -> None:
     layout, _ = filter_shape(model, preparation)
     arrays: dict[str, Any] = {
@@ -68,6 +69,8 @@ def write_checkpoint(
         "blocks": [block.name for block in layout.blocks],
         "last_tag": last_tag,
     }
+    if attitude is not None:
+        arrays["attitude"] = attitude
     groups = {"preparation": preparation.to_arrays(), "ephemeris": store.to_arrays()}
     if progress is not None:
         arrays |= {"time": progress.time, "satellites": np.array(progress.satellites, str)}
@@ -81,7 +84,9 @@ def write_checkpoint(
     write_file(path, content.getvalue())
 
 
-def read_checkpoint(path: FilePath, model: Model) -> tuple[Preparation, EphemerisStore, np.datetime64, Progress | None]:
+def read_checkpoint(
+    path: FilePath, model: Model
+) -> tuple[tuple[Preparation, EphemerisStore, np.datetime64, Progress | None], np.ndarray | None]:
     """What `write_checkpoint` was given."""
     arrays = _read_arrays(Path(path))
     try:
@@ -97,7 +102,7 @@ def read_checkpoint(path: FilePath, model: Model) -> tuple[Preparation, Ephemeri
     if changed := [name for name, value in _parameters(model).items() if saved.get(name, value) != value]:
         message = f"{path} was saved with other values of {', '.join(changed)}. The model's own apply from here on."
         warnings.warn(message, JaxodWarning, stacklevel=3)
-    return preparation, store, last_tag, progress
+    return (preparation, store, last_tag, progress), arrays.get("attitude")
 
 
 def _read_arrays(path: Path) -> Arrays:

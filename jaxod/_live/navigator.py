@@ -6,6 +6,7 @@ from numbers import Real
 
 import numpy as np
 from jaxtyping import Int
+from numpy.typing import ArrayLike
 
 from jaxod._earth.environment import Environment
 from jaxod._earth.orientation import environment_at
@@ -16,6 +17,7 @@ from jaxod._formats.text import FilePath
 from jaxod._gnss.load import Source
 from jaxod._gnss.preparation import Preparation, checked_systems
 from jaxod._gnss.spans import Moment, gps_time
+from jaxod._live.attitudes import AttitudeFeed, checked_quaternion
 from jaxod._live.checkpoint import filter_shape, read_checkpoint, write_checkpoint
 from jaxod._live.ephemerides import EphemerisStore
 from jaxod._live.epochs import LockLost, PlainEpoch, Values, as_observations, plain_epochs
@@ -65,6 +67,7 @@ class Navigator:
         self._progress: Progress | None = None
         self._environment: Environment | None = None  # at the latest filter epoch
         self._warned: set[str] = set()
+        self._attitudes = AttitudeFeed(model.antenna)
 
     def add_ephemeris(self, nav: Source) -> None:
         """Take broadcast records: a RINEX file, a georinex Dataset, what jaxod's reader gave, or a list of these.
@@ -73,7 +76,14 @@ class Navigator:
         """
         self._ephemerides.add(read_navigation(nav))
 
-    def update(self, time: Moment, observations: Values, *, lock_lost: LockLost | None = None) -> OrbitEstimate | None:
+    def update(
+        self,
+        time: Moment,
+        observations: Values,
+        *,
+        lock_lost: LockLost | None = None,
+        attitude: ArrayLike | None = None,
+    ) -> OrbitEstimate | None:
         """Take one epoch, and return the estimate at the latest filter epoch, or None before the first fix.
 
         Args:
@@ -81,12 +91,16 @@ class Navigator:
             observations: By satellite and RINEX 3 code, such as `{"G05": {"C1C": 20143210.5, ...}}`: code in m
                 and phase in cycles. None, NaN and 0 stand for a missing value.
             lock_lost: The phases that lost lock since the previous epoch, such as `{"G05": ["L2W"]}`.
+            attitude: The quaternion (w, x, y, z) that turns the body's vectors into the GCRF at this epoch. By
+                default the satellite's nominal flight.
 
         Raises:
-            InputError: The epoch is malformed, and nothing has changed; or the receiver is on the ground.
+            InputError: The epoch is malformed, and nothing has changed; the receiver is on the ground; or the
+                attitudes so far are evidently the wrong way round.
         """
         tag = gps_time(time, "time")
         observed = as_observations(tag, observations, {} if lock_lost is None else lock_lost)
+        quaternion = checked_quaternion(attitude)
         previous = tag if np.isnat(self._last_tag) else self._last_tag
         longest = min(_LONGEST_COAST, _MOST_STEPS_IN_GAP * self._setup.step)
         if (tag - previous) / np.timedelta64(1, "s") > longest:
@@ -95,11 +109,15 @@ class Navigator:
 
         counts = self._counts()
         epochs = self._preparation.feed(observed, self._ephemerides.covering(previous, tag))
+        if not tag <= self._last_tag:
+            self._attitudes.add(quaternion)
         self._last_tag = max(previous, tag)
         for index in np.flatnonzero(epochs.running).tolist():
-            epoch = epoch_at(epochs, index)
+            epoch = self._attitudes.put_into(epoch_at(epochs, index), tag)
             self._progress = advance(self._model, self._setup, self._progress or self._start(), epoch)
             self._environment = epoch.environment
+            self._attitudes.observe(epoch, np.asarray(self._progress.estimate.state[:3]))
+        self._attitudes.require_plausible()
         self._warn_of_losses(tag, *(self._counts() - counts))
         return self._latest()
 
@@ -118,13 +136,22 @@ class Navigator:
 
     def save(self, path: FilePath) -> None:
         """Write all but the model to one file, atomically."""
-        write_checkpoint(path, self._model, self._preparation, self._ephemerides, self._last_tag, self._progress)
+        write_checkpoint(
+            path,
+            self._model,
+            self._preparation,
+            self._ephemerides,
+            self._last_tag,
+            self._progress,
+            self._attitudes.latest,
+        )
 
     @classmethod
     def load(cls, path: FilePath, model: Model) -> "Navigator":
         """Go on from what `save` wrote. The model must have the same method, forces and errors."""
         navigator = cls(model)
-        state = read_checkpoint(path, model)
+        state, attitude = read_checkpoint(path, model)
+        navigator._attitudes = AttitudeFeed(model.antenna, attitude)
         navigator._preparation, navigator._ephemerides, navigator._last_tag, navigator._progress = state
         navigator._layout, navigator._setup = filter_shape(model, navigator._preparation)
         return navigator

@@ -5,9 +5,6 @@ import os
 from collections.abc import Mapping
 from typing import Any, Literal
 
-import jax
-import numpy as np
-
 from jaxod._constants import EARTH_RADIUS, METHODS
 from jaxod._dynamics.dmc import Dmc
 from jaxod._dynamics.drag import Drag
@@ -28,6 +25,7 @@ from jaxod._filter.snooping import DataSnooping
 from jaxod._model.model import Model
 from jaxod._model.parameter_file import apply_parameters, read_parameter_file
 from jaxod._model.parameters import expand
+from jaxod._observation.antenna_pattern import AntennaPattern
 from jaxod._observation.ephemeris_errors import FrameRotation, OrbitError, PreciseSippe, RememberedSippe, Sippe
 from jaxod._observation.error import RangeError
 from jaxod._observation.geometry import Antenna
@@ -85,10 +83,10 @@ def make_model(
     craft = load_satellite(satellite)
     model = Model(
         forces=_forces(method, craft, gravity_degree),
-        errors=_errors(method),
+        errors=_errors(method) | _antenna_errors(craft),
         noise=ElevationNoise(),
         process=ProcessNoise(clock=craft.clock_walk, drift=craft.clock_walk / _CLOCK_BEST_TIME),
-        antenna=_antenna(craft),
+        antenna=Antenna.of(craft),
         adaptive_noise=_adaptive_noise(method),
         screening=DataSnooping(),
         divergence=Divergence(),
@@ -151,6 +149,12 @@ def _errors(method: str) -> dict[str, RangeError]:
     return own[method] | {"system_bias": SystemBias()}
 
 
+def _antenna_errors(craft: Satellite) -> dict[str, RangeError]:
+    if craft.antenna_file is None:
+        return {}
+    return {"antenna_pattern": AntennaPattern(craft.antenna_file, craft.antenna_type)}
+
+
 def _adaptive_noise(method: str) -> dict[str, AdaptiveNoise]:
     if method != "geometric":
         return {"receiver": ReceiverNoise(), "clock": ReceiverClockNoise()}
@@ -160,12 +164,6 @@ def _adaptive_noise(method: str) -> dict[str, AdaptiveNoise]:
         "code": ChannelCodeNoise(),
         "sippe": SatelliteClockNoise(),
     }
-
-
-def _antenna(craft: Satellite) -> Antenna:
-    boresight = np.array(craft.boresight)
-    dipole = np.cross(boresight, np.eye(3)[np.argmin(np.abs(boresight))])
-    return Antenna(*jax.device_put((np.array(craft.antenna_offset), boresight, dipole / np.linalg.norm(dipole))))
 
 
 def _chosen(name: str, given: Any, kind: type, default: Any, off: Any) -> Any:

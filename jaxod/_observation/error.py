@@ -25,7 +25,8 @@ class RangeSource:
 class Link(eqx.Module):
     """The signal's path from one GNSS satellite to the receiver. Vectors are in the GCRF.
 
-    Signal strength is in the file's own unit, as a rule dB-Hz.
+    Signal strength is in the file's own unit, as a rule dB-Hz. The last two fields turn with the satellite's attitude.
+    By default they are those of a satellite that points nadir, with its antenna up and azimuth zero ahead.
     """
 
     direction: Float[Array, "3"]  # unit vector from the receiver to the GNSS satellite
@@ -38,6 +39,17 @@ class Link(eqx.Module):
     prn: Int[Array, ""]
     signal_strength: Float[Array, "2"] = eqx.field(default_factory=lambda: jnp.zeros(2))  # of both bands; 0 if unknown
     single_frequency: bool = eqx.field(static=True, default=False)  # the code is plain, and the phase is GRAPHIC
+    # Rows: the directions fixed to the body that are radial, along-track and cross-track in nominal flight.
+    body_axes: Float[Array, "3 3"] = None  # type: ignore[assignment]
+    # Rows: azimuth zero, azimuth 90 degrees and the boresight. They are ANTEX's north, east and up, so left-handed.
+    antenna_axes: Float[Array, "3 3"] = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.body_axes is None:
+            self.body_axes = self.receiver_axes
+        if self.antenna_axes is None:
+            up, ahead, left = (self.body_axes[..., row, :] for row in range(3))
+            self.antenna_axes = jnp.stack([ahead, -left, up], axis=-2)
 
 
 class RangeError(eqx.Module):

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxod._arc import Epoch
 from jaxod._constants import EARTH_GM, EARTH_RADIUS, SPEED_OF_LIGHT
 from jaxod._earth.frames import orbit_axes
 from jaxod._observation.error import Link
+from jaxod._satellite import Satellite
 
 # A ray that passes the ground this closely is bent by the air. One far below it points to a wrong ephemeris, which
 # is for the screening to find.
@@ -18,11 +20,27 @@ _GRAZING = 100e3
 
 
 class Antenna(eqx.Module):
-    """The receiving antenna in the orbit's radial, along-track and cross-track axes: the satellite points nadir."""
+    """The receiving antenna, on the body's axes that are radial, along-track and cross-track in nominal flight."""
 
     offset: Float[Array, "3"]  # phase centre from the centre of mass, m
     boresight: Float[Array, "3"]  # unit vector
     dipole: Float[Array, "3"]  # a unit vector at right angles to the boresight
+    north: Float[Array, "3"]  # likewise: azimuth zero
+    nominal_axes: Float[Array, "3 3"]  # rows: those three axes, in the frame that the attitude turns
+
+    @classmethod
+    def of(cls, craft: Satellite) -> "Antenna":
+        # Not `north`: stored filter states count the wind-up from this direction.
+        dipole = np.cross(craft.boresight, np.eye(3)[np.argmin(np.abs(craft.boresight))])
+        vectors = (craft.antenna_offset, craft.boresight, dipole / np.linalg.norm(dipole), craft.antenna_axes()[0])
+        return cls(*jax.device_put([*map(np.array, vectors), craft.nominal_axes()]))
+
+    def body_axes(self, orbit: Float[Array, "3 3"], attitude: Float[Array, "3 3"] | None) -> Float[Array, "3 3"]:
+        """Its three axes in the GCRF. Where the attitude is not known, they are those of the `orbit`."""
+        if attitude is None:
+            return orbit
+        turned = jnp.sum(self.nominal_axes[:, None, :] * attitude[None], axis=-1)
+        return jnp.where(jnp.any(attitude != 0), turned, orbit)
 
 
 class Geometry(NamedTuple):
@@ -54,9 +72,12 @@ def model_ranges(
     velocity = state[3:6] + delay * (acceleration + delay / 2 * (jerk + delay / 3 * snap))
     centre = state[:3] + delay * (state[3:6] + delay / 2 * (acceleration + delay / 3 * (jerk + delay / 4 * snap)))
     axes = orbit_axes(centre, velocity)
-    offset, boresight, dipole = (
-        jnp.sum(vector[:, None] * axes, axis=0) for vector in (antenna.offset, antenna.boresight, antenna.dipole)
+    body = antenna.body_axes(axes, epoch.attitude)
+    offset, boresight, dipole, north = (
+        jnp.sum(vector[:, None] * body, axis=0)
+        for vector in (antenna.offset, antenna.boresight, antenna.dipole, antenna.north)
     )
+    antenna_axes = jnp.stack([north, jnp.cross(north, boresight), boresight])
     receiver = centre + offset
     radius = _norm(receiver)
 
@@ -98,6 +119,8 @@ def model_ranges(
                 satellite % 100,
                 strength,
                 single_frequency,
+                body,
+                antenna_axes,
             ),
             distance + shapiro + clock - emitter_clock,
             partials,

@@ -52,6 +52,6 @@ class CodePattern(RangeError):
         return {f"code_pattern_{term}": State(sigma=self.sigma) for term in range(8)}
 
     def error(self, link: Link, states: dict[str, Float[Array, ""]]) -> Float[Array, "2"]:
-        up, ahead, left = (dot(axis, link.direction) for axis in link.receiver_axes)
+        up, ahead, left = (dot(axis, link.direction) for axis in link.body_axes)
         terms = (up, ahead, left, up**2, up * ahead, up * left, ahead * left, ahead**2 - left**2)
         return jnp.array([1.0, 0.0]) * sum(term * states[f"code_pattern_{index}"] for index, term in enumerate(terms))

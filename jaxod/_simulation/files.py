@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxod._formats.aem import format_aem
 from jaxod._formats.antex import SatelliteAntenna
 from jaxod._formats.atomic import write_files
+from jaxod._formats.attitude import Attitude
 from jaxod._formats.observations import Observations
 from jaxod._formats.orbits import Orbits
 from jaxod._formats.rinex_clock import format_clocks
@@ -25,12 +27,13 @@ _NAMES = {
     "sp3": "gnss.sp3.gz",
     "clk": "gnss.clk.gz",
     "antex": "gnss.atx.gz",
+    "attitude": "attitude.aem.gz",
 }
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SimulatedFiles:
-    """What `simulate` wrote. The last three go together, as the arguments of `load_arc` of the same names."""
+    """What `simulate` wrote. `sp3`, `clk` and `antex` go together, as the arguments of `load_arc` of the same names."""
 
     observations: Path
     nav: Path  # the broadcast ephemeris
@@ -40,7 +43,14 @@ class SimulatedFiles:
     antex: Path  # the true GNSS antennas
 
 
-def write_simulation(folder: Path, observations: Observations, flight: Orbits, sky: Sky, seed: int) -> SimulatedFiles:
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SimulatedFilesWithAttitude(SimulatedFiles):
+    attitude: Path
+
+
+def write_simulation(
+    folder: Path, observations: Observations, flight: Orbits, sky: Sky, seed: int, attitude: Attitude | None = None
+) -> SimulatedFiles:
     comments = [f"SIMULATED by jaxod with seed {seed}"]
     _, here, there = np.intersect1d(sky.orbits.time, sky.clocks.time, return_indices=True)
     own_clocks = np.full(sky.orbits.clock.shape, np.nan)
@@ -53,9 +63,12 @@ def write_simulation(folder: Path, observations: Observations, flight: Orbits, s
         "clk": format_clocks(sky.clocks, comments),
         "antex": _format_antennas(sky.antennas, comments),
     }
+    if attitude is not None:
+        texts["attitude"] = format_aem(attitude, comments)
     # Without a time stamp, the same seed gives the same bytes.
     write_files(folder, {_NAMES[key]: gzip.compress(text.encode(), 1, mtime=0) for key, text in texts.items()})
-    return SimulatedFiles(**{key: folder / name for key, name in _NAMES.items()})
+    kind = SimulatedFiles if attitude is None else SimulatedFilesWithAttitude
+    return kind(**{key: folder / _NAMES[key] for key in texts})
 
 
 def _format_antennas(antennas: Sequence[SatelliteAntenna], comments: Sequence[str]) -> str:

@@ -20,7 +20,7 @@ _ITERATIONS = 3  # each gains five digits
 
 
 class Pose(NamedTuple):
-    """The receiving antenna of a satellite that points nadir. Vectors are Earth-fixed."""
+    """The receiving antenna. Vectors are Earth-fixed."""
 
     time: Shaped[np.ndarray, " rows"]  # GPS time of reception
     position: Vectors  # of the phase centre
@@ -38,11 +38,17 @@ class Paths(NamedTuple):
     wind_up: Float[np.ndarray, " rows"]  # cycles, within a half of zero
 
 
-def antenna_pose(craft: Satellite, time: Shaped[np.ndarray, " rows"], centre: Vectors, velocity: Vectors) -> Pose:
-    """From the Earth-fixed position and velocity of the centre of mass."""
+def nominal_body(centre: Vectors, velocity: Vectors) -> Float[np.ndarray, "rows 3 3"]:
+    """Rows: up, ahead and left, from the Earth-fixed position and velocity of the centre of mass."""
     up = unit(centre)
     left = unit(np.cross(centre, velocity + np.cross([0.0, 0.0, EARTH_ROTATION_RATE], centre)))
-    body = np.stack([up, np.cross(left, up), left], axis=1)
+    return np.stack([up, np.cross(left, up), left], axis=1)
+
+
+def antenna_pose(
+    craft: Satellite, time: Shaped[np.ndarray, " rows"], centre: Vectors, body: Float[np.ndarray, "rows 3 3"]
+) -> Pose:
+    """`body` is `nominal_body`, turned by any slew."""
     boresight = np.array(craft.boresight)
     dipole = unit(np.cross(np.eye(3)[np.argmin(np.abs(boresight))], boresight))
     mounting = np.stack([dipole, np.cross(boresight, dipole), boresight])

@@ -13,9 +13,10 @@ from jaxod._formats.orbits import Orbits
 from jaxod._satellite import Satellite
 from jaxod._simulation.ionosphere import ionospheric_delay
 from jaxod._simulation.processes import gauss_markov, random_walk
-from jaxod._simulation.ranges import antenna_pose, trace_paths
+from jaxod._simulation.ranges import antenna_pose, nominal_body, trace_paths
 from jaxod._simulation.receiver_errors import Links, draw_faults, measurement_noise, outages
 from jaxod._simulation.sky import Sky, bands
+from jaxod._simulation.slews import Slew
 from jaxod._simulation.tracking import tracked_satellites
 
 _TRACKING_MODES = {"G": "CW", "E": "CQ", "C": "II"}
@@ -33,6 +34,7 @@ class Receiver:
     single_frequency: bool
     noise: bool
     faults: bool
+    slew: Slew | None = None
 
     def observe(
         self, time: Shaped[np.ndarray, " epochs"], flight: Orbits, sky: Sky, seed: np.random.SeedSequence
@@ -41,7 +43,9 @@ class Receiver:
         for_clock, for_tracking, for_hardware, for_noise, for_faults = map(np.random.default_rng, seed.spawn(5))
         clock = self._clock(len(time), for_clock)
         arrival = time - np.round(clock / SPEED_OF_LIGHT * 1e9).astype("timedelta64[ns]")
-        pose = antenna_pose(self.craft, arrival, *reference_at(flight, arrival))
+        centre, velocity = reference_at(flight, arrival)
+        body = nominal_body(centre, velocity)
+        pose = antenna_pose(self.craft, arrival, centre, self.slew.turns(arrival) @ body if self.slew else body)
         tracked = tracked_satellites(sky, pose, self.channels, for_tracking)
         if self.faults:
             tracked[outages(len(time), self.step, for_faults)] = False

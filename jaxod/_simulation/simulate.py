@@ -23,6 +23,7 @@ from jaxod._simulation.flight import given_flight, integrated_flight
 from jaxod._simulation.real_sky import real_sky
 from jaxod._simulation.receiver import Receiver
 from jaxod._simulation.sky import TABLE_STEP, covering_grid
+from jaxod._simulation.slews import Slew
 
 _DEFAULT_START = "2020-01-01"
 _CHANNELS_PER_SYSTEM = 10
@@ -50,11 +51,13 @@ def simulate(
     orbit: Source | None = None,
     orbit_node: float | None = None,
     orbit_phase: float | None = None,
+    slew: float | None = None,
+    slew_axis: str = "yaw",
 ) -> SimulatedFiles:
     """Simulate a receiver in low orbit, and write its observations, a broadcast ephemeris and the truth.
 
     The result holds the files' paths: `observations`, `nav`, `truth` (the low satellite's orbit), and `sp3`, `clk`
-    and `antex` (the true GNSS satellites).
+    and `antex` (the true GNSS satellites). With a `slew` there is also `attitude`.
 
     Args:
         out: The folder to write into.
@@ -76,6 +79,9 @@ def simulate(
         orbit: An SP3 orbit to fly along, in place of the satellite's nominal one.
         orbit_node: Right ascension of the nominal orbit's ascending node in rad; by default drawn from the seed.
         orbit_phase: Its argument of latitude near the start, likewise.
+        slew: An angle in rad, by which the satellite turns away from its nominal flight 52 minutes after the start
+            and then every two hours. It turns for 3 minutes, stays for 10, and turns back.
+        slew_axis: "yaw", "roll" or "pitch".
 
     Raises:
         InputError: The arguments or the files cannot give a simulation.
@@ -102,6 +108,7 @@ def simulate(
     entropy = [int(seed), int(first.astype("datetime64[s]").astype(np.int64)) % 2**32]
     for_flight, for_sky, for_receiver = np.random.SeedSequence(entropy).spawn(3)
 
+    turning = None if slew is None else Slew(slew, slew_axis, first)
     if products is None or nav is None:
         sky = built_in_sky(constellations, time, for_sky)
     else:
@@ -112,8 +119,9 @@ def simulate(
         flight = integrated_flight(craft, nodes, orbit_node, orbit_phase, np.random.default_rng(for_flight))
     else:
         flight = given_flight(craft, nodes, given)
-    receiver = Receiver(craft=craft, step=step, channels=channels, **switches)
-    return write_simulation(Path(out), receiver.observe(time, flight, sky, for_receiver), flight, sky, seed)
+    receiver = Receiver(craft=craft, step=step, channels=channels, slew=turning, **switches)
+    attitude = None if turning is None else turning.attitude(craft, flight, time)
+    return write_simulation(Path(out), receiver.observe(time, flight, sky, for_receiver), flight, sky, seed, attitude)
 
 
 def _check_numbers(duration: Any, step: float, seed: Any, angles: dict[str, Any]) -> None:

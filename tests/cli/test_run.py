@@ -82,7 +82,7 @@ def files(short_mission, tmp_path_factory):
     ("arguments", "culprit", "words"),
     [
         ("obs --nav other_nav", "other_nav", "2020-03-01"),
-        ("nav --nav obs", "obs", "swapped"),
+        ("nav --nav obs", "nav", "swapped"),
         ("empty --nav nav", "empty", "empty"),
         ("obs --nav login", "login", "web page"),
         ("one_band --nav nav --dual-frequency", "one_band", "frequency"),

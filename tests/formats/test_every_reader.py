@@ -14,15 +14,17 @@ import pytest
 
 from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.antex import read_antex
+from jaxod._formats.bundles import is_bundle
 from jaxod._formats.icgem import read_icgem
 from jaxod._formats.kinds import Kind, identify
-from jaxod._formats.reading import read_navigation, read_observations, read_orbits
+from jaxod._formats.reading import read_attitude, read_biases, read_navigation, read_observations, read_orbits
+from jaxod._formats.receiver_antex import format_receiver_antenna, read_receiver_antenna
 from jaxod._formats.rinex_clock import format_clocks, read_clocks
 from jaxod._formats.rinex_navigation import format_navigation
 from jaxod._formats.rinex_observation_writer import format_observations
 from jaxod._formats.sp3 import format_sp3
 from jaxod._formats.toml import read_toml
-from tests.formats import samples
+from tests.formats import mission_samples, samples
 from tests.formats.samples import assert_same
 
 OBSERVATIONS = samples.make_observations()
@@ -38,6 +40,15 @@ FORMATS = {
     "icgem": (read_icgem, Kind.ICGEM, samples.ICGEM_TEXT),
     "gps1b": (read_observations, Kind.GPS1B, samples.level1b_text(samples.GPS1B_RECORDS)),
     "gnv1b": (read_orbits, Kind.GNV1B, samples.level1b_text(samples.GNV1B_RECORDS, follow_on=True)),
+    "sca1b": (read_attitude, Kind.SCA1B, samples.level1b_text(mission_samples.SCA1B_RECORDS)),
+    "aem": (read_attitude, Kind.AEM, mission_samples.AEM_TEXT),
+    "groops attitude": (read_attitude, Kind.GROOPS_ATTITUDE, mission_samples.GROOPS_ATTITUDE_TEXT),
+    "groops orbit": (read_orbits, Kind.GROOPS_ORBIT, mission_samples.GROOPS_ORBIT_TEXT),
+    "oem": (read_orbits, Kind.OEM, mission_samples.OEM_TEXT),
+    "eof": (read_orbits, Kind.EOF, mission_samples.EOF_TEXT),
+    "bias-sinex": (read_biases, Kind.BIAS_SINEX, mission_samples.BIAS_SINEX_TEXT),
+    "dcb": (read_biases, Kind.DCB, mission_samples.DCB_TEXT),
+    "receiver antex": (read_receiver_antenna, Kind.ANTEX, format_receiver_antenna(mission_samples.ANTENNA, ["cafe"])),
 }
 
 
@@ -53,6 +64,8 @@ PACKERS = {"gzip": gzip.compress, "bzip2": bz2.compress, "compress": ncompress.c
 DISGUISES = {
     **{name: lambda text, pack=pack: pack(text.encode()) for name, pack in PACKERS.items()},
     "nested": lambda text: zipped(gzip.compress(text.encode("utf-16"))),
+    "bundled": lambda text: zipped(b"read me", text.encode(), b"\x89PNG\0\0\1"),
+    "in a tar": lambda text: mission_samples.tarred({"a/b": text.encode(), "c": b"read me"}),
     "crlf": lambda text: text.replace("\n", "\r\n"),
     "cr": lambda text: text.replace("\n", "\r"),
     "bom": lambda text: text.encode("utf-8-sig"),
@@ -75,7 +88,7 @@ def test_wrapping_and_encoding_change_nothing(name, save):
     clean = read(save(text))
     for disguise in DISGUISES.values():
         path = save(disguise(text))
-        assert identify(path) is kind
+        assert is_bundle(path) or identify(path) is kind
         assert_same(read(path), clean)
 
 
@@ -106,7 +119,7 @@ def test_wrong_files_are_named(name, save, tmp_path):
         (save("\n<!DOCTYPE html>\n<title>Earthdata Login</title>"), "web page.*sign in"),
         (save(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"), "binary"),
         (save("some notes"), "no known format"),
-        (save(zipped(b"a", b"b")), "2 files"),
+        (save(zipped(b"a", b"b")), "no member of this bundle"),
         (tmp_path, "folder"),
         (tmp_path / "absent", "no such file"),
     ]:
@@ -133,10 +146,15 @@ def mutate(content, generator):
     )
 
 
+C_AND_P_CODE = samples.make_observations(codes=("C1C", "L1C", "C2W", "L2W"))
 MUTATED = {
     **{name: (read, text.encode()) for name, (read, _, text) in FORMATS.items()},
     **{name: (read_orbits, pack(FORMATS["sp3"][2].encode())) for name, pack in PACKERS.items()},
     "hatanaka": (read_observations, hatanaka.rnx2crx(FORMATS["obs3"][2].encode())),
+    "tar": (read_orbits, mission_samples.tarred({"a": FORMATS["sp3"][2].encode()}, "")[:4096]),
+    "tar.gz": (read_orbits, mission_samples.tarred({"a": FORMATS["sp3"][2].encode()})),
+    "zip bundle": (read_orbits, zipped(b"read me", FORMATS["sp3"][2].encode())),
+    "binary gps1b": (read_observations, mission_samples.binary_gps1b(C_AND_P_CODE, "A")),
     "toml": (read_toml, samples.TOML_TEXT.encode()),
 }
 

@@ -1,8 +1,10 @@
+import jax
 import numpy as np
 import pytest
 
 from jaxod._exceptions import InputError, JaxodWarning
-from jaxod._formats.reading import read_observations, read_orbits
+from jaxod._formats.reading import read_attitude, read_observations, read_orbits
+from tests.formats.mission_samples import binary_header
 from tests.formats.samples import GNV1B_RECORDS, GPS1B_RECORDS, level1b_text
 
 both_missions = pytest.mark.parametrize("follow_on", [False, True])
@@ -47,9 +49,36 @@ def test_another_antenna_is_left_out_with_a_warning(save):
 
 
 def test_refusals(save):
-    with pytest.raises(InputError, match="inertial"):
-        read_orbits(save(level1b_text(GNV1B_RECORDS).replace(" E ", " I ")))
+    with pytest.raises(InputError, match="two frames"):
+        read_orbits(save(level1b_text(GNV1B_RECORDS).replace(" E ", " I ", 1)))
     with pytest.raises(InputError, match=":5: this is no whole record"):
         read_observations(save(level1b_text(GPS1B_RECORDS).replace(" -40.0", "")))
-    with pytest.raises(InputError, match="Bin2AsciiLevel1"):
-        read_observations(save(level1b_text([]).encode() + b"\r\x92\0\0\0A"))
+    with pytest.raises(InputError, match="binary Level-1B file of the type ACC"):
+        read_observations(save(binary_header("ACC1BF", 1) + b"\r\x92\0\0\0A"))
+
+
+@pytest.mark.parametrize(
+    ("product", "read", "epochs"),
+    [("GPS1B", read_observations, 8), ("GNV1B", read_orbits, 60), ("SCA1B", read_attitude, 60)],
+)
+def test_jpls_binary_files_equal_their_text_twins(missions, product, read, epochs, save):
+    binary, text = (missions / "level1b" / f"{product}_2003-09-14_A_00.{ending}" for ending in ("dat", "asc"))
+    found, twin = read(binary), read(text)
+    assert len(found.time) == epochs
+    # The text has 16 digits.
+    for ours, theirs in zip(*(jax.tree.leaves(vars(each) | {"sources": None}) for each in (found, twin)), strict=True):
+        if np.asarray(ours).dtype.kind == "f":
+            np.testing.assert_allclose(ours, theirs, rtol=1e-15, atol=1e-15)
+        else:
+            np.testing.assert_array_equal(ours, theirs)
+    with pytest.warns(JaxodWarning, match="cut short"):
+        np.testing.assert_array_equal(read(save(binary.read_bytes()[:-7])).time, found.time[:-1])
+
+
+def test_gps1b_equals_jpls_own_rinex(missions):
+    found, rinex = (read_observations(missions / f"level1b/GPS1B_2003-09-14_A_00.{end}") for end in ("dat", "rnx"))
+    np.testing.assert_array_equal(found.time, rinex.time)
+    np.testing.assert_array_equal(found.satellite, rinex.satellite)
+    assert found.values.keys() == rinex.values.keys()
+    for code, column in found.values.items():
+        np.testing.assert_allclose(column, rinex.values[code], rtol=0, atol=5.1e-4, err_msg=code)
