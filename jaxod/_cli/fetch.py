@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from jaxod._cli.console import printable
+from jaxod._exceptions import InputError, JaxodError
 
 Date = Annotated[str, Argument(metavar="DATE", help="A day, such as 2007-03-21 or 2007-080.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to download into.")]
@@ -39,6 +40,52 @@ def precise(date: Date, out: Out = Path(), base_url: BaseUrl = None) -> None:
     from jaxod._download.products import fetch_precise
 
     _print_paths(fetch_precise(date, out, base_url))
+
+
+@fetch.command(no_args_is_help=True)
+def mission(
+    name: Annotated[str, Argument(metavar="NAME", help="grace-a to grace-d, champ, or swarm-a to swarm-c.")],
+    first: Annotated[str, Argument(metavar="FIRST", help="A day, such as 2020-01-01 or 2020-001.")],
+    last: Annotated[str | None, Argument(metavar="[LAST]", help="Default: the first.")] = None,
+    out: Out = Path(),
+    base_url: Annotated[str | None, Option(metavar="URL", help="One mirror in place of all the archives.")] = None,
+    retries: Annotated[int, Option(metavar="N", min=0, help="Further attempts after a fault.")] = 3,
+) -> None:
+    """Observations, attitude, reference orbit and ephemeris of some days, with a manifest for sweep and tune."""
+    from rich.console import Console
+    from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
+
+    from jaxod._download.mission import MissionDownload
+    from jaxod._download.mission_manifest import write_manifest
+    from jaxod._download.resumable import Client
+
+    console, days = Console(stderr=True, markup=False, highlight=False, soft_wrap=True), []
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), DownloadColumn())
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("asking the archives", total=None)
+
+        def show(file: str, done: int, total: int | None) -> None:
+            bar.update(task, description=file, completed=done, total=total)
+
+        download = MissionDownload(name, out, Client(retries=retries, progress=show), base_url)
+        dates = download.dates(first, last)
+        for day in download.fetch(dates):
+            days.append(day)
+            console.print(printable(f"[{len(days)}/{len(dates)}] {day}"))
+    missing, failed = [str(day.date) for day in days if not day.is_usable], sum(bool(day.failed) for day in days)
+    console.print(
+        f"{len(days) - len(missing)} of {len(days)} days are usable."
+        + f" Missing: {', '.join(missing)}." * bool(missing)
+    )
+    if len(missing) < len(days):
+        manifest, earlier = write_manifest(out, download.name, days)
+        if earlier:
+            console.print(printable(f"The earlier manifest is kept as {earlier}."))
+        _print_paths([manifest])
+    if failed:
+        raise JaxodError(f"downloads failed on {failed} of the days. Run the same command again to fetch only those.")
+    if len(missing) == len(days):
+        raise InputError("the archives have none of these days", "Check the dates; recent ones take weeks to appear.")
 
 
 def _print_paths(paths: Iterable[Path]) -> None:

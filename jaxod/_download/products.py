@@ -30,7 +30,7 @@ Reader = Callable[[Path], np.ndarray]  # gives the times that a file speaks of
 
 def fetch_broadcast(date: str, folder: Path, base_url: str | None = None) -> list[Path]:
     """The day's merged navigation file: of all constellations where there is one, or else of GPS."""
-    day = _checked_day(date)
+    day = checked_day(date)
     mixed, gps = (f"{checked_base_url(base_url or home)}/{day:%Y/%j}" for home in (_BKG, _NOAA))
     producers = ("BRDM00DLR_S", "BRDC00IGS_R", "BRDC00WRD_R") if day >= _MIXED_BROADCAST else ()
     urls = [f"{mixed}/{producer}_{day:%Y%j}0000_01D_MN.rnx.gz" for producer in producers]
@@ -41,7 +41,7 @@ def fetch_broadcast(date: str, folder: Path, base_url: str | None = None) -> lis
 
 def fetch_precise(date: str, folder: Path, base_url: str | None = None) -> list[Path]:
     """CODE's final orbits and the clocks of the same series: of all constellations where there is one."""
-    day, home = _checked_day(date), checked_base_url(base_url or _AIUB)
+    day, home = checked_day(date), checked_base_url(base_url or _AIUB)
     week, weekday = divmod((day - _GPS_EPOCH).days, 7)
     series = [("CODE_MGEX/CODE", "COD0MGXFIN", "COM")] * (day >= _MIXED_PRECISE) + [("CODE", "COD0OPSFIN", "COD")]
     choices = []
@@ -60,7 +60,7 @@ def fetch_precise(date: str, folder: Path, base_url: str | None = None) -> list[
     return _first_available(choices, day, folder, "Check the date; final products appear about two weeks later.")
 
 
-def _checked_day(date: str) -> datetime.date:
+def checked_day(date: str) -> datetime.date:
     for layout in ("%Y-%m-%d", "%Y-%j"):
         try:
             day = datetime.datetime.strptime(date, layout).date()
@@ -73,10 +73,10 @@ def _checked_day(date: str) -> datetime.date:
 
 
 def _product(url: str, day: datetime.date, read: Reader) -> RemoteFile:
-    return RemoteFile(url, functools.partial(_check, day, read))
+    return RemoteFile(url, functools.partial(check_day, day, read))
 
 
-def _check(day: datetime.date, read: Reader, path: Path) -> None:
+def check_day(day: datetime.date, read: Reader, path: Path) -> None:
     with warnings.catch_warnings(record=True, action="always") as caught:
         days = read(path).astype("datetime64[D]")
     # Readers make do with a part of a file, but a download must be whole.
@@ -101,7 +101,7 @@ def _first_available(
             return download(files, folder)
         except NotInArchive as error:
             missing.append(f"\n  {error.file}")
-    raise InputError(f"the archive has no such product for {day}", f"{remedy} Not found:{''.join(missing)}")
+    raise NotInArchive(f"the archive has no such product for {day}", f"{remedy} Not found:{''.join(missing)}")
 
 
 def _is_settled(path: Path, day: datetime.date) -> bool:

@@ -84,7 +84,7 @@ def _get(url: str) -> bytes:
         status = responses[-1].status_code if responses else 0
         if status in _ABSENT or (status == _FORBIDDEN and _is_object_store(responses[-1])):
             raise NotInArchive(f"the server has no such file (HTTP {status})", "Check --base-url.", url) from None
-        cause = f"the server answers HTTP {status}" if status >= 400 else _first_cause(error)
+        cause = f"the server answers HTTP {status}" if status >= 400 else first_cause(error)
         raise JaxodError(
             f"{url} cannot be downloaded ({cause}). Check the network and any proxy, try again later, "
             "or give a mirror with --base-url."
@@ -100,7 +100,7 @@ def _is_object_store(response: Any) -> bool:
     return "x-amz-request-id" in response.headers or response.headers.get("Server") == "AmazonS3"
 
 
-def _first_cause(error: BaseException) -> str:
+def first_cause(error: BaseException) -> str:
     """The HTTP libraries wrap "Connection refused" in three layers of their own."""
     while inner := error.__cause__ or error.__context__:
         error = inner
