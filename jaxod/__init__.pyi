@@ -4,6 +4,8 @@ from . import errors as errors
 from . import forces as forces
 from . import kalman as kalman
 from . import noise as noise
+from ._analysis.antenna_map import antenna_map as antenna_map
+from ._analysis.antenna_map import write_antex as write_antex
 from ._analysis.comparison import Comparison as Comparison
 from ._analysis.comparison import compare as compare
 from ._analysis.orbit_error import ReferenceOrbit as ReferenceOrbit
@@ -45,6 +47,7 @@ from ._observation.error import Link as Link
 from ._observation.error import RangeError as RangeError
 from ._observation.error import RangeSource as RangeSource
 from ._observation.noise import MeasurementNoise as MeasurementNoise
+from ._report.antenna_plot import plot_antenna as plot_antenna
 from ._report.observation_plots import plot_residuals as plot_residuals
 from ._report.observation_plots import plot_sky as plot_sky
 from ._report.observation_plots import plot_tracking as plot_tracking

@@ -111,6 +111,13 @@ class Satellite:
             if (value := getattr(self, key)) is not None:
                 object.__setattr__(self, key, Path(value) if key in _FILES else tuple(map(float, value)))
 
+    @staticmethod
+    def load(satellite: "str | os.PathLike[str]", **changes: Any) -> "Satellite":
+        """A preset or a TOML file, with other values for some attributes: `Satellite.load("grace-a", mass=450.0)`."""
+        if unknown := sorted(changes.keys() - vars(Satellite)["__dataclass_fields__"].keys()):
+            raise InputError(f"a satellite has no {', '.join(unknown)}", "See the attributes of jaxod.Satellite.")
+        return dataclasses.replace(load_satellite(satellite), **changes)
+
     def with_antenna_from(self, observations: Any) -> "Satellite":
         """A copy with the antenna's place and axes, as far as the header of these RINEX observations gives them."""
         observed = read_observations(observations, self.as_owner())

@@ -2,6 +2,7 @@
 
 from jaxod._observation.antenna_pattern import AntennaPattern
 from jaxod._observation.ephemeris_errors import FrameRotation, OrbitError, PreciseSippe, RememberedSippe, Sippe
+from jaxod._observation.learnt import LearntPattern
 from jaxod._observation.receiver_errors import Ambiguity, CodePattern, SystemBias
 
 __all__ = [
@@ -9,6 +10,7 @@ __all__ = [
     "AntennaPattern",
     "CodePattern",
     "FrameRotation",
+    "LearntPattern",
     "OrbitError",
     "PreciseSippe",
     "RememberedSippe",

@@ -122,6 +122,10 @@ def tune(
         )
     result.save(out)
     print(printable(f"{result}\n\nWrote {out}"))
+    for observable in ("phase", "code"):
+        if f"learnt_pattern.{observable}" in result.arrays:
+            jaxod.write_antex(path := out.with_name(f"{out.stem}-{observable}.atx"), result.model, observable)
+            print(printable(f"Wrote {path}"))
 
 
 def _refuse_beside_manifest(settings: dict[str, Any], observations: list[Path] | None) -> None:

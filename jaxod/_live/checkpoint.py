@@ -29,6 +29,7 @@ from jaxod._gnss.preparation import Preparation
 from jaxod._live.ephemerides import EphemerisStore
 from jaxod._live.migration import from_version_1
 from jaxod._live.stepping import Progress, start_from
+from jaxod._model.identity import differences, part_classes, part_settings
 from jaxod._model.model import Model
 
 FORMAT_VERSION = 2
@@ -65,6 +66,8 @@ def write_checkpoint(
         "jaxod_version": VERSION,
         "method": model.method,
         "parts": _parts(model),
+        "classes": json.dumps(part_classes(model)),
+        "settings": json.dumps(part_settings(model)),
         "parameters": json.dumps(_parameters(model)),
         "blocks": [block.name for block in layout.blocks],
         "last_tag": last_tag,
@@ -92,6 +95,7 @@ def read_checkpoint(
     try:
         preparation = Preparation.from_arrays(_group(arrays, "preparation"))
         _check_model(arrays, model, filter_shape(model, preparation)[0])
+        _check_identity(arrays, model)
         progress = _read_progress(arrays, model, preparation) if "time" in arrays else None
         store, last_tag = EphemerisStore(_group(arrays, "ephemeris")), arrays["last_tag"][()]
         saved = json.loads(str(arrays["parameters"]))
@@ -141,6 +145,19 @@ def _check_model(arrays: Arrays, model: Model, layout: Layout) -> None:
     ):
         if differing := sorted(set(saved.tolist()) ^ set(own)):
             raise InputError(f"this state is of another model: only one has the {what} {', '.join(differing)}", remedy)
+
+
+def _check_identity(arrays: Arrays, model: Model) -> None:
+    """Version 1 did not record this."""
+    if "classes" not in arrays:
+        return
+    classes, own = json.loads(str(arrays["classes"])), part_classes(model)
+    found = [f"only one has the part {name}" for name in sorted(classes.keys() ^ own.keys())] + differences(
+        classes, own
+    )
+    if found := found + differences(json.loads(str(arrays["settings"])), part_settings(model)):
+        cause = f"this state is of another model: {'; '.join(found[:4])}" + "; and more" * (len(found) > 4)
+        raise InputError(cause, "Make the model as it was then, or start afresh.")
 
 
 def _read_progress(arrays: Arrays, model: Model, preparation: Preparation) -> Progress:

@@ -16,6 +16,7 @@ from jaxod._formats.atomic import write_file
 from jaxod._formats.text import FilePath
 from jaxod._formats.toml import Table, format_comment, format_key, format_value, read_toml
 from jaxod._model.identity import part_classes
+from jaxod._model.learnt_parts import PATTERN, with_learnt_parts
 from jaxod._model.model import Model, components
 from jaxod._model.parameters import find_slots
 
@@ -76,6 +77,10 @@ def apply_parameters(model: Model, table: Table) -> Model:
     method = table.string("method", model.method)
     if method != model.method:
         raise table.error("method", f"these values are for {method}, not {model.method}", f"Use the method {method}.")
+    parts = stored_parts(table)
+    model = with_learnt_parts(
+        model, pattern=parts.get(PATTERN) == "LearntPattern", noise=parts.get("noise") == "LearntNoise"
+    )
     _check_parts(model, table)
     entries = [
         (owner, key, ".".join(map(str, (*owner.address, key))), owner.number(key)) for owner, key in _entries(table)

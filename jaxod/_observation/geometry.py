@@ -1,5 +1,6 @@
 """The geometric range with light time, receiver clock, antenna offset, Shapiro delay and wind-up."""
 
+import dataclasses
 from typing import NamedTuple
 
 import equinox as eqx
@@ -9,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxod._arc import Epoch
+from jaxod._component import parameter
 from jaxod._constants import EARTH_GM, EARTH_RADIUS, SPEED_OF_LIGHT
 from jaxod._earth.frames import orbit_axes
 from jaxod._observation.error import Link
@@ -22,7 +24,15 @@ _GRAZING = 100e3
 class Antenna(eqx.Module):
     """The receiving antenna, on the body's axes that are radial, along-track and cross-track in nominal flight."""
 
-    offset: Float[Array, "3"]  # phase centre from the centre of mass, m
+    offset: Float[Array, "3"] = parameter(
+        0.0,
+        bounds=(-100.0, 100.0),
+        unit="m",
+        help="phase centre from the centre of mass",
+        labels=("radial", "along", "cross"),
+        scale=0.1,
+    )
+    _: dataclasses.KW_ONLY
     boresight: Float[Array, "3"]  # unit vector
     dipole: Float[Array, "3"]  # a unit vector at right angles to the boresight
     north: Float[Array, "3"]  # likewise: azimuth zero
@@ -33,7 +43,8 @@ class Antenna(eqx.Module):
         # Not `north`: stored filter states count the wind-up from this direction.
         dipole = np.cross(craft.boresight, np.eye(3)[np.argmin(np.abs(craft.boresight))])
         vectors = (craft.antenna_offset, craft.boresight, dipole / np.linalg.norm(dipole), craft.antenna_axes()[0])
-        return cls(*jax.device_put([*map(np.array, vectors), craft.nominal_axes()]))
+        offset, boresight, dipole, north, axes = jax.device_put([*map(np.array, vectors), craft.nominal_axes()])
+        return cls(offset, boresight=boresight, dipole=dipole, north=north, nominal_axes=axes)
 
     def body_axes(self, orbit: Float[Array, "3 3"], attitude: Float[Array, "3 3"] | None) -> Float[Array, "3 3"]:
         """Its three axes in the GCRF. Where the attitude is not known, they are those of the `orbit`."""

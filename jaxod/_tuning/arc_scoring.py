@@ -79,7 +79,8 @@ def score_arc(
     model: Model, names: Names, objective: Objective, values: Vector, held: TuningArc
 ) -> tuple[Vector, Score]:
     """The gradient of the tuned part's loss by the free values, and the score."""
-    return jax.device_get(_gradient_and_score(values, model, names, objective, held.arc, held.solution, held.target))
+    data = held.arc, held.solution, held.target, split(held.arc, objective.holdout), objective.horizon
+    return jax.device_get(_gradient_and_score(values, model, names, *data))
 
 
 def square_errors(model: Model, holdout: float, calibrated: bool, held: TuningArc) -> Float[np.ndarray, "2 3"]:
@@ -120,13 +121,10 @@ def _gradient_and_score(
     values: Float[Array, " values"],
     model: Model,
     names: Names,
-    objective: Objective,
-    arc: Arc,
-    editing: Solution,
-    target: ReferenceOrbit | None,
+    *data: Any,
 ) -> tuple[Float[Array, " values"], Score]:
     def loss(at: Float[Array, " values"]) -> tuple[Float[Array, ""], Score]:
-        result = score(model.with_parameters(names.named(at)), arc, editing, target, objective)
+        result = score(model.with_parameters(names.named(at)), *data)
         return result.loss[0], result
 
     return jax.grad(loss, has_aux=True)(values)

@@ -39,9 +39,17 @@ class Score(NamedTuple):
     adaptation: Float[Array, "4"]  # mean logarithm of the adaptive factors of code, phase, clock and dynamics
 
 
-def score(model: Model, arc: Arc, editing: Solution, target: ReferenceOrbit | None, objective: Objective) -> Score:
-    stride = stride_of(arc, objective.horizon)
-    estimates, parts = replay(model, arc, editing, stride), thinned(split(arc, objective.holdout).T, stride).T
+def score(
+    model: Model,
+    arc: Arc,
+    editing: Solution,
+    target: ReferenceOrbit | None,
+    parts: Bool[Array, "2 epochs"],
+    horizon: float | None,
+) -> Score:
+    """`parts` is from `split`."""
+    stride = stride_of(arc, horizon)
+    estimates, parts = replay(model, arc, editing, stride), thinned(parts.T, stride).T
     if target is None:
         terms = -by_epoch(estimates, editing, stride)
         loss, samples = (jnp.sum(parts * each[None], axis=1) for each in (terms, thinned(offered(editing), stride)))
@@ -58,12 +66,11 @@ def score(model: Model, arc: Arc, editing: Solution, target: ReferenceOrbit | No
     return Score(loss, samples, blocks, _adaptation(estimates, thinned(editing._editing.used, stride)))
 
 
-def split(arc: Arc, holdout: float) -> Bool[Array, "2 epochs"]:
+def split(arc: Arc, holdout: float) -> Bool[np.ndarray, "2 epochs"]:
     """The epochs that are tuned on, and those that are held out."""
-    xp = np if isinstance(arc.epochs.running, np.ndarray) else jnp
-    running = arc.epochs.running
-    tuned_on = xp.cumsum(running) <= (1 - holdout) * running.sum()
-    return xp.stack([running & tuned_on, running & ~tuned_on])
+    running = np.asarray(arc.epochs.running)
+    tuned_on = np.cumsum(running) <= (1 - holdout) * running.sum()
+    return np.stack([running & tuned_on, running & ~tuned_on])
 
 
 def _adaptation(estimates: Estimates, used: Bool[Array, "updates kinds channels"]) -> Float[Array, "4"]:

@@ -35,7 +35,7 @@ class Search:
     max_steps: int
     progress: Callable[[int, float], None] | None
     steps: int = 0
-    _latest: tuple[bytes, tuple[Vector, Score]] | None = None
+    _latest: tuple[bytes, tuple[Vector, Score]] | None = dataclasses.field(default=None, init=False)
 
     def with_values(self, values: Vector) -> Model:
         return self.model.with_parameters(self.space.names.named(values))

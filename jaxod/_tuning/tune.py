@@ -1,5 +1,6 @@
 """`tune`: its arguments, and from the search's result to a report."""
 
+import dataclasses
 import functools
 import warnings
 from collections.abc import Callable, Sequence
@@ -12,9 +13,11 @@ import optax
 
 from jaxod._arc import Arc
 from jaxod._exceptions import InputError, JaxodError, JaxodWarning
+from jaxod._model.learnt_parts import PATTERN
 from jaxod._model.model import Model, components
 from jaxod._model.parameters import find_slots
 from jaxod._tuning.arc_scoring import ArcSource, failure_of, prepare_arc, square_errors
+from jaxod._tuning.calibration import coverage, trains_pattern, trusting_its_code_pattern, with_parts_for
 from jaxod._tuning.free import Names, Space, free_names
 from jaxod._tuning.objectives import Objective, Score
 from jaxod._tuning.pools import open_pool
@@ -56,7 +59,8 @@ def tune(
         arcs: One arc, stacked arcs, or a list of arcs or of functions that load one. With functions, only the days
             being worked on are in memory.
         free: Names as in `Model.parameters` and `Model.arrays`, their first parts ("dmc", "net"), or "all" for all
-            noise. By default sippe's rate, the DMC sigmas and their time constant; for a likelihood, sippe's sigma too.
+            noise. "learnt_pattern" and "noise.network" add those parts.
+            By default sippe's rate, the DMC sigmas and their time constant; for a likelihood, sippe's sigma too.
         objective: "likelihood" is `log_likelihood`, and "horizon" the same with `horizon`. "smoothed" is the distance
             from the smoothed orbit of the method "geometric", and "reference" that from `reference`. By default
             "smoothed" for the paper's schemes. For "geometric" it is "horizon", or "likelihood" if measurement noise,
@@ -75,6 +79,7 @@ def tune(
     _check(objective, horizon, reference, holdout, prior_width, max_rounds=max_rounds, batch_size=batch_size)
     if objective is None and (horizon is not None or model.method != "geometric"):
         objective = "smoothed" if horizon is None else "horizon"
+    model = with_parts_for(model, free)
     names = free_names(model, free, objective in ("smoothed", "reference"))
     objective = objective or ("likelihood" if _needs_every_epoch(model, names) else "horizon")
     goal = Objective(objective, float(horizon or _HORIZON) if objective == "horizon" else None, float(holdout))
@@ -88,6 +93,7 @@ def tune(
         first_gradient, first_score = search.evaluate(space.start)
         if not first_gradient.any():
             raise InputError(f"the data do not depend on {', '.join(names.all)}", "Free other parameters.")
+        search = dataclasses.replace(search, model=trusting_its_code_pattern(model, names))
         values, converged = search.run(max_rounds)
         if failures := list(filter(None, pool.each(failure_of))):
             raise JaxodError(
@@ -98,6 +104,9 @@ def tune(
         idle = ((first_gradient == 0) & (search.evaluate(values)[0] == 0))[: space.count]
         values[: space.count][idle] = space.start[: space.count][idle]
         tuned, last_score = search.with_values(values), search.evaluate(values)[1]
+        if trains_pattern(model, names):
+            counts = sum(pool.each(functools.partial(coverage, tuned.antenna)), model.arrays()[f"{PATTERN}.coverage"])
+            tuned = tuned.with_parameters({f"{PATTERN}.coverage": counts})
         parameters = _tuned_parameters(search, values, idle)
         slots = find_slots(components(model))
         calibrated = bool(names.arrays) or any(slots[name].spec.scale for name in parameters)
