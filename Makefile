@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-newest lint
+.PHONY: demo test test-newest lint gpu-check
 
 demo: $(VENV)/installed
 	$(BIN)/jaxod demo
@@ -26,6 +26,15 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Not part of CI, as CUDA takes 6 GB. It needs Linux, but no GPU.
+gpu-check: $(VENV)-gpu/installed
+	JAX_SKIP_CUDA_CONSTRAINTS_CHECK=1 $(VENV)-gpu/bin/python -m tools.gpu_check $(OPTIONS)
+
+$(VENV)-gpu/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)-gpu
+	$(VENV)-gpu/bin/pip install --quiet --editable ".[cuda]"
+	touch $@
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

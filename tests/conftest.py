@@ -22,10 +22,20 @@ def shared_compilations(tmp_path_factory):
     folder = jax.config.jax_compilation_cache_dir or str(base / "compiled")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("JAX_COMPILATION_CACHE_DIR", folder)
+        patch.setenv("JAXOD_CACHE_DIR", str(base / "cache"))
+        patch.setenv("JAXOD_CACHE_GB", "0")  # or no test could patch a reader or the filter
         patch.setenv("JAX_NUMPY_RANK_PROMOTION", "raise")
         jax.config.update("jax_compilation_cache_dir", folder)
         compilation_cache.reset_cache()
         yield
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    """Switches the cache of arcs and programs on, as it is for users; its folder."""
+    monkeypatch.setenv("JAXOD_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.delenv("JAXOD_CACHE_GB")
+    return tmp_path / "cache" / "prepared"
 
 
 @pytest.fixture(scope="session")

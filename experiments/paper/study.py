@@ -23,7 +23,8 @@ from jaxod._formats.atomic import write_files
 from jaxod._formats.reading import read_navigation, read_orbits
 from jaxod._formats.rinex_clock import read_clocks
 from jaxod._runtime.cores import usable_cores
-from jaxod._sweep.batching import Task, filter_arcs, filter_tasks, pad_to_common_shape
+from jaxod._sweep.batch import Task
+from jaxod._sweep.batching import filter_arcs, filter_tasks, pad_to_common_shape
 from jaxod._sweep.journal import Journal
 from jaxod._sweep.satellite_day import Loaded, read_day
 
@@ -103,7 +104,7 @@ def extreme_days(days: Sequence[StudyDay], results: pd.DataFrame) -> Iterator[di
 def absorption(days: Sequence[StudyDay]) -> tuple[pd.DataFrame, tuple[Any, str] | None]:
     """A row for each day, method and GNSS satellite; and the first day's whole analysis with its satellite's name."""
     tables, first = {}, None
-    for (index, model, sources), solution in filter_tasks(_absorption_tasks(days), None, None):
+    for (index, model, sources), solution in filter_tasks(jaxod.run_filter, _absorption_tasks(days), len(days)):
         if isinstance(solution, Exception) or int(solution.status) != jaxod.Status.OK:
             continue  # the accuracy table names it
         satellite = days[index].broadcast.satellite
@@ -140,7 +141,7 @@ def _absorption_tasks(days: Sequence[StudyDay]) -> Iterator[Task]:
             continue
         for method in figures.SHOWN_METHODS:
             model = jaxod.make_model(method, satellite=day.broadcast.craft)
-            yield Task(model, pad_to_common_shape(loaded.arc), (index, model, sources))
+            yield Task([model], pad_to_common_shape(loaded.arc), [(index, model, sources)])
 
 
 def _not_analysed(day: StudyDay, error: jaxod.InputError) -> None:

@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from jaxod._cli.benchmark import benchmark
 from jaxod._cli.compare import compare
 from jaxod._cli.console import printable, warn
 from jaxod._cli.demo import demo
@@ -29,6 +30,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.command()(demo)
 for command in (run, tune, sweep, report, compare, inspect, simulate):
     app.command(no_args_is_help=True)(command)
+app.command()(benchmark)
 app.add_typer(fetch)
 
 

@@ -43,11 +43,12 @@ def run(
     from jaxod._analysis.run_files import write_run
     from jaxod._filter.configuration import make_layout
     from jaxod._formats.atomic import require_writable
-    from jaxod._gnss.header_antenna import read_with_antenna
-    from jaxod._runtime.compilation import quick_jit, use_compilation_cache
+    from jaxod._runtime.compilation import use_compilation_cache
+    from jaxod._runtime.programs import call_compiled
     from jaxod._runtime.user_code import user_function
     from jaxod._satellite import load_satellite
     from jaxod._sweep.own_model import chosen_model
+    from jaxod._sweep.prepared import arc_and_satellite
 
     use_compilation_cache()
     require_writable(out)
@@ -57,23 +58,15 @@ def run(
     sources: dict[str, Any] = {"nav": nav, "sp3": sp3, "clk": clk, "antex": antex, "start": start, "end": end}
     sources |= {"bias": bias, "attitude": attitude}
     with warnings.catch_warnings(record=True) as caught:
-        observed, craft = read_with_antenna(observations, craft, has_attitude=bool(attitude))
+        settings = {"step": step, "systems": systems, "single_frequency": single_frequency, "channels": channels}
+        arc, craft = arc_and_satellite(observations, craft, **sources, **settings)
         model = chosen_model(function, method, satellite=craft, params=params, gravity_degree=gravity_degree)
-        arc = jaxod.load_arc(
-            observed,
-            satellite=craft,
-            step=step,
-            systems=systems,
-            single_frequency=single_frequency,
-            channels=channels,
-            **sources,
-        )
     notices = [str(each.message) for each in caught]
     if arc.setup.single_frequency and not make_layout(model, arc.setup, 1).uses_phase:
         notices.append(f"With one frequency, {model.method} keeps the ionosphere's delay. Use a method with phase.")
     for notice in notices:
         warn(notice)
-    solution = quick_jit(jaxod.smooth if smooth else jaxod.run_filter)(model, arc)
+    solution = call_compiled(jaxod.smooth if smooth else jaxod.run_filter, model, arc)
 
     succeeded = int(solution.status) == jaxod.Status.OK
     comparison = _compare(solution, truth) if truth is not None and succeeded else None

@@ -15,6 +15,14 @@ _MOST_LINES = 20
 def sweep(
     manifest: Annotated[Path, Argument(metavar="MANIFEST", help="The TOML file that names days and methods.")],
     out: Annotated[Path, Option(metavar="DIR", help="Gets results.csv. Runs that it already holds are not redone.")],
+    own_models: Annotated[
+        list[str] | None,
+        Option(
+            "--model",
+            metavar="FILE.py:FUNCTION",
+            help="Your own model, in place of the method that it is built on. May be repeated.",
+        ),
+    ] = None,
     solutions: Annotated[bool, Option("--solutions", help="Also write each run's orbit and solution.")] = False,
     scheduler: options.Scheduler = None,
     workers: Annotated[int | None, Option(metavar="N", min=1, help="Cores or GPUs to use. Default: all.")] = None,
@@ -27,9 +35,12 @@ def sweep(
     from rich.progress import MofNCompleteColumn, Progress
 
     import jaxod
+    from jaxod._runtime.cluster import leave_accelerators_to_workers
     from jaxod._runtime.compilation import use_compilation_cache
 
     use_compilation_cache()
+    if scheduler is not None:
+        leave_accelerators_to_workers()  # the user's file may start JAX as it is loaded
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
@@ -44,7 +55,7 @@ def sweep(
                 console.print(f"{done} of {total} runs")
 
         settings = {"solutions": solutions, "scheduler": scheduler, "workers": workers, "batch_size": batch_size}
-        table = jaxod.sweep(manifest, out, progress=show, **settings)  # type: ignore[arg-type]
+        table = jaxod.sweep(manifest, out, model=own_models, progress=show, **settings)  # type: ignore[arg-type]
     print(printable("\n".join([*_overview(table), *_failures(table), f"Wrote {out / 'results.csv'}"])))
     if not (table.status == "ok").any():
         raise JaxodError("no run succeeded. The column `reason` of the table says why.")

@@ -24,8 +24,8 @@ _CODE = (type, types.FunctionType, types.BuiltinFunctionType, types.ModuleType, 
 class Fingerprints:
     """Checksums of all that values hold: arrays, settings, classes and functions.
 
-    The user's own code counts with its source and the globals that it reads; a library's by name and version. What
-    cannot be looked into counts by its `repr`, which at worst differs each time. Code is taken not to change while
+    The user's own code counts with its instructions and the globals that it reads; a library's by name and version.
+    What cannot be looked into counts by its `repr`, which at worst differs each time. Code is taken not to change while
     one instance lives.
     """
 
@@ -102,8 +102,6 @@ class Fingerprints:
             if own:
                 read = {name: value.__globals__[name] for name in _names(value.__code__) & value.__globals__.keys()}
                 yield from (value.__code__, value.__defaults__, value.__kwdefaults__, read)
-                with contextlib.suppress(OSError, TypeError, SyntaxError):
-                    yield inspect.getsource(value)
             for cell in value.__closure__ or ():
                 with contextlib.suppress(ValueError):  # not yet filled
                     yield cell.cell_contents

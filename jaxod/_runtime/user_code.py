@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import inspect
 import site
 import sys
 import sysconfig
@@ -21,7 +22,7 @@ class UserFunction(NamedTuple):
     function: Callable[..., Any]
     name: str  # for tables and messages
     file: Path | None = None  # if it was named by its file
-    checksum: str = ""  # of that file, as it was run
+    checksum: str = ""  # of that file as it was run, or else of the function's source
 
 
 def user_function(given: str | Callable[..., Any] | UserFunction) -> UserFunction:
@@ -29,7 +30,11 @@ def user_function(given: str | Callable[..., Any] | UserFunction) -> UserFunctio
     if isinstance(given, UserFunction):
         return given
     if callable(given):
-        return UserFunction(given, getattr(getattr(given, "func", given), "__name__", type(given).__name__))
+        inner, source = getattr(given, "func", given), b""  # of a partial
+        with contextlib.suppress(OSError, TypeError, SyntaxError):
+            source = inspect.getsource(inner).encode()
+        name = getattr(inner, "__name__", type(inner).__name__)
+        return UserFunction(given, name, None, hashlib.sha256(source).hexdigest())
     file, _, name = str(given).rpartition(":")
     if not file or not name.isidentifier():
         raise InputError(f"{given!r} does not name a file and a function", _FORM)

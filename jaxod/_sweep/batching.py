@@ -1,47 +1,33 @@
 """Filtering a stream of arcs on all local devices, with few compilations and bounded memory."""
 
-import dataclasses
+import itertools
 import math
-import queue
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from typing import Any
 
 import jax
-import numpy as np
 
 from jaxod._arc import Arc, pad_arc
 from jaxod._filter.run import run_filter
 from jaxod._filter.solution import Solution
 from jaxod._model.model import Model
-from jaxod._runtime.compilation import quick_jit
 from jaxod._runtime.cores import usable_cores
+from jaxod._runtime.devices import BATCHES_PER_ACCELERATOR, accelerator_memory, least_busy
+from jaxod._runtime.memory import usable_memory
+from jaxod._runtime.programs import Signature
+from jaxod._sweep.batch import RunFunction, Shape, Task, batch_program, run_batch, split
 from jaxod._sweep.streams import map_in_threads
 
 # Files often hold an epoch or a few of the next day.
 _SPARE_EPOCHS = 16
 _FEWEST_CHANNELS = 10
-# A run's peak memory over its arc's size. XLA reports 9 for a day of `geometric`.
-_MEMORY_PER_ARC_BYTE = 16
-_LARGEST_BATCH = 64
 # On a CPU, batches of 4 save a fifth to a third of the time, and larger ones no more,
 # at a price in compiling and memory.
-_LARGEST_CPU_BATCH = 4
+_BEST_CPU_BATCH = 4
 _GRID_THAT_PAYS_FOR_VMAP = 16
-_MEMORY_PER_CORE = 2**29
-
-_filter_one = quick_jit(run_filter)
-_filter_many = quick_jit(jax.vmap(run_filter))
-
-
-class Task(NamedTuple):
-    model: Model
-    arc: Arc
-    tag: Any  # comes back with the solution
-
-
-class _Batch(NamedTuple):
-    tasks: list[Task]
-    size: int  # what the compiled code takes; the last task is repeated to fill it
+# The memory of a larger batch is first foreseen from one of this size, as the compiler itself allocates some of it.
+_TRIAL_RUNS = 64
+_DEVICE_SHARE, _HOST_SHARE = 0.8, 0.5  # of the memory, for all batches under way
 
 
 def pad_to_common_shape(arc: Arc) -> Arc:
@@ -58,9 +44,9 @@ def filter_arcs(
     model: Model, arcs: Iterable[Arc], workers: int | None = None, batch_size: int | None = None
 ) -> list[Solution]:
     """Filter loaded arcs as a sweep does. The solutions are padded, and in the order of the arcs."""
-    tasks = (Task(model, pad_to_common_shape(arc), index) for index, arc in enumerate(arcs))
+    tasks = [Task([model], pad_to_common_shape(arc), [index]) for index, arc in enumerate(arcs)]
     solutions = {}
-    for index, outcome in filter_tasks(tasks, workers, batch_size):
+    for index, outcome in filter_tasks(run_filter, tasks, len(tasks), workers, batch_size):
         if isinstance(outcome, Exception):
             raise outcome
         solutions[index] = outcome
@@ -68,77 +54,91 @@ def filter_arcs(
 
 
 def filter_tasks(
-    tasks: Iterable[Task], workers: int | None, batch_size: int | None, grid_points: int = 1
-) -> Iterator[tuple[Any, Solution | Exception]]:
-    """Each task's tag with its solution on the host, or with what it raised, as they finish.
+    function: RunFunction, tasks: Iterable[Task], days: int, workers: int | None = None, batch_size: int | None = None
+) -> Iterator[tuple[Any, Any]]:
+    """Each tag with its result on the host, or with what its run raised, as they finish. At most `days` tasks come.
 
     Compiled code runs without the GIL, so threads fill the cores and share one compilation.
     """
-    devices = jax.local_devices()
-    threads = workers or max(len(devices), usable_cores() if devices[0].platform == "cpu" else 1)
-    idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    for thread in range(threads):
-        idle.put(devices[thread % len(devices)])
+    devices = jax.local_devices()[:workers]
+    if on_cpu := devices[0].platform == "cpu":
+        threads = workers or max(len(devices), usable_cores())
+    else:
+        threads = BATCHES_PER_ACCELERATOR * len(devices)
 
-    def on_idle_device(batch: _Batch) -> list[tuple[Any, Solution | Exception]]:
-        device = idle.get()
-        try:
-            return list(zip((task.tag for task in batch.tasks), _filter(batch, device), strict=True))
-        finally:
-            idle.put(device)
+    def shape_for(task: Task) -> Shape:
+        points = len(task.models)
+        if batch_size is not None:
+            return even_shape(batch_size, days, points)
+        if on_cpu:
+            # The number of days has no say in this, so that more days need no more memory.
+            runs = _BEST_CPU_BATCH if points >= max(_GRID_THAT_PAYS_FOR_VMAP, _BEST_CPU_BATCH * threads) else 1
+        else:
+            runs = math.ceil(days * points / len(devices))
+        return fitting_shape(runs, days, points, lambda shape: memory_load(function, task, shape, devices[0], threads))
 
-    # The number of days has no say in this, so that more days need no more memory.
-    many = grid_points >= max(_GRID_THAT_PAYS_FOR_VMAP, _LARGEST_CPU_BATCH * threads)
-    batches = _batches(tasks, lambda arc: batch_size or fitting_batch_size(arc, devices[0], many))
-    for results in map_in_threads(on_idle_device, batches, threads):
+    def on_a_device(batch: tuple[list[Task], Shape]) -> list[tuple[Any, Any]]:
+        with least_busy(devices) as device:
+            return run_batch(function, *batch, device)
+
+    for results in map_in_threads(on_a_device, _batches(tasks, shape_for), threads):
         yield from results
 
 
-def fitting_batch_size(arc: Arc, device: Any, many: bool) -> int:
-    """`many` says that there are enough runs of each structure to make up for compiling a `vmap` on a CPU."""
-    if device.platform == "cpu":
-        memory, largest = _MEMORY_PER_CORE, _LARGEST_CPU_BATCH if many else 1
-    else:
-        memory, largest = (device.memory_stats() or {}).get("bytes_limit", 2**32) // 2, _LARGEST_BATCH
-    needed = _MEMORY_PER_ARC_BYTE * sum(leaf.nbytes for leaf in jax.tree.leaves(arc))
-    return min(max(memory // needed, 1), largest)
+def even_shape(runs: int, days: int, points: int) -> Shape:
+    """Of at most so many runs. Points come first, as they share an arc, and the last batch is about as full as any."""
+
+    def even(total: int, most: int) -> int:
+        return math.ceil(total / math.ceil(total / most))
+
+    return Shape(even(days, max(runs // points, 1)), even(points, runs))
 
 
-@dataclasses.dataclass
-class _Bucket:
-    size: int
-    tasks: list[Task] = dataclasses.field(default_factory=list)
-    compiled: bool = False
+def fitting_shape(runs: int, days: int, points: int, load: Callable[[Shape], float]) -> Shape:
+    """The largest, up to so many runs, that fits. `load` compiles one, and gives the share of memory it takes."""
+    if runs > _TRIAL_RUNS:
+        trial = even_shape(_TRIAL_RUNS, days, points)
+        runs = min(runs, max(int(trial.runs / load(trial)), 1))
+    while (shape := even_shape(runs, days, points)).runs > 1 and (share := load(shape)) > 1:
+        runs = max(int(shape.runs / share), 1)
+    return shape
 
 
-def _batches(tasks: Iterable[Task], size_for: Callable[[Arc], int]) -> Iterator[_Batch]:
-    """Tasks of one structure, all in batches of one size, so that each structure compiles once."""
-    buckets: dict[Hashable, _Bucket] = {}
-    for task in tasks:
-        leaves, tree = jax.tree.flatten((task.model, task.arc))
-        structure = tree, tuple(map(np.shape, leaves))
-        if structure not in buckets:
-            buckets[structure] = _Bucket(size_for(task.arc))
-        bucket = buckets[structure]
-        bucket.tasks.append(task)
-        if len(bucket.tasks) == bucket.size:
-            yield _Batch(bucket.tasks, bucket.size)
-            bucket.tasks, bucket.compiled = [], True
-    for bucket in buckets.values():
-        if bucket.tasks:
-            yield _Batch(bucket.tasks, bucket.size if bucket.compiled else len(bucket.tasks))
-
-
-def _filter(batch: _Batch, device: Any) -> Sequence[Solution | Exception]:
-    inputs = [(task.model, task.arc) for task in batch.tasks]
+def memory_load(function: RunFunction, task: Task, shape: Shape, device: Any, threads: int) -> float:
+    """What the compiled batch needs, over what it may take beside the others that are under way."""
     try:
-        if batch.size == 1:
-            return [jax.device_get(_filter_one(*jax.device_put(inputs[0], device)))]
-        stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *inputs, *inputs[-1:] * (batch.size - len(inputs)))
-        solutions = jax.device_get(_filter_many(*jax.device_put(stacked, device)))
-        return [jax.tree.map(lambda leaf, row=row: leaf[row], solutions) for row in range(len(inputs))]
+        compiled = batch_program(function, task.models[0], task.day, shape, device)
     except Exception as error:
-        if batch.size == 1:
-            return [error]
-    # Such as a device out of memory: one by one, they may still fit, and only the culprit fails.
-    return [_filter(_Batch([task], 1), device)[0] for task in batch.tasks]
+        # As `run_batch` goes on: with half if memory may be the cause, and else with single runs, which report it.
+        return 2.0 if isinstance(error, MemoryError | jax.errors.JaxRuntimeError) else math.inf
+    on_host = _HOST_SHARE * usable_memory() / (threads + 1)  # one more batch is being gathered
+    if device.platform == "cpu":
+        return compiled.device_bytes / on_host
+    on_device = _DEVICE_SHARE * accelerator_memory(device) / BATCHES_PER_ACCELERATOR
+    return max(compiled.device_bytes / on_device, 2 * compiled.transferred_bytes / on_host)  # stacked and apart
+
+
+def _batches(tasks: Iterable[Task], shape_for: Callable[[Task], Shape]) -> Iterator[tuple[list[Task], Shape]]:
+    """Tasks of one structure, all in batches of one shape, so that each structure compiles once."""
+    shapes: dict[Hashable, Shape] = {}
+    waiting: dict[Hashable, list[Task]] = {}
+    compiled: set[Hashable] = set()
+    for structure, task in itertools.chain.from_iterable(map(_by_structure, tasks)):
+        if structure not in shapes:
+            shapes[structure] = shape_for(task)
+        for part in split(task, shapes[structure].points):
+            waiting.setdefault(structure, []).append(part)
+            if len(waiting[structure]) == shapes[structure].days:
+                compiled.add(structure)
+                yield waiting.pop(structure), shapes[structure]
+    for structure, rest in waiting.items():
+        yield rest, shapes[structure] if structure in compiled else shapes[structure]._replace(days=len(rest))
+
+
+def _by_structure(task: Task) -> Iterator[tuple[Hashable, Task]]:
+    groups: dict[Signature, list[tuple[Model, Any]]] = {}
+    for model, tag in zip(task.models, task.tags, strict=True):
+        groups.setdefault(Signature.of(model), []).append((model, tag))
+    for signature, pairs in groups.items():
+        models, tags = zip(*pairs, strict=True)
+        yield (signature, Signature.of(task.day), len(models)), Task(models, task.day, tags)

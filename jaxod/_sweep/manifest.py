@@ -2,7 +2,7 @@
 
 import dataclasses
 import datetime
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from jaxod._formats.text import FilePath
 from jaxod._formats.toml import Table, read_toml
 from jaxod._gnss.preparation import checked_channels, checked_step, checked_systems
 from jaxod._runtime.memory import usable_memory
+from jaxod._runtime.user_code import UserFunction
 from jaxod._satellite import Satellite, load_satellite, preset_names
 from jaxod._sweep.patterns import fill_in, find_files, locate
 from jaxod._sweep.satellite_day import Day
@@ -18,7 +19,7 @@ from jaxod._sweep.variants import Variant, blamed_on, count_variants, read_varia
 
 FORMAT_VERSION = 1
 
-_SOURCES = ("observations", "nav", "sp3", "clk", "antex")
+_SOURCES = ("observations", "nav", "sp3", "clk", "antex", "bias", "attitude")
 _OPTIONS = ("step", "systems", "single_frequency", "channels")
 _YEARS = range(1980, 2100)
 # A row's share of the plan, the journal, the table and its text, in bytes.
@@ -30,13 +31,15 @@ class Manifest(NamedTuple):
     variants: dict[str, list[Variant]]  # by satellite
 
 
-def read_manifest(path: FilePath) -> Manifest:
-    """Check all that can be checked without opening the days' files."""
+def read_manifest(
+    path: FilePath, functions: Sequence[UserFunction] = (), read: Callable[..., list[Variant]] = read_variants
+) -> Manifest:
+    """Check all that can be checked without opening the days' files. `read` may make the variants elsewhere."""
     top = read_toml(path)
     days = manifest_days(top)
-    _require_room(top, len(days), count_variants(top))
+    _require_room(top, len(days), count_variants(top, len(functions)))
     crafts = {day.satellite: day.craft for day in days}
-    return Manifest(days, {name: read_variants(top, name, craft) for name, craft in crafts.items()})
+    return Manifest(days, {name: read(top, name, craft, functions) for name, craft in crafts.items()})
 
 
 def _require_room(top: Table, days: int, variants: int) -> None:
@@ -50,14 +53,14 @@ def _require_room(top: Table, days: int, variants: int) -> None:
 
 def manifest_days(top: Table) -> list[Day]:
     top.check_format_version(FORMAT_VERSION)
-    top.refuse_unknown(("days", "methods", "variants", "gravity_degree", *_OPTIONS))
+    top.refuse_unknown(("days", "methods", "variants", "gravity_degree", "eop", *_OPTIONS))
     if not top.tables("days"):
         raise top.error("days", "the manifest names no days", "Add a [[days]] table with satellite, dates and files.")
     days: dict[tuple[str, datetime.date, str], Day] = {}
     crafts: dict[str, Satellite] = {}
     defaults = _options(top)
     for table in top.tables("days"):
-        for day in _days_of(table, defaults):
+        for day in _days_of(top, table, defaults):
             if crafts.setdefault(day.satellite, day.craft) != day.craft:
                 raise table.error("satellite", f"another satellite is also called {day.satellite}", "Rename its file.")
             if days.setdefault((day.satellite, day.date, day.label), day) is not day:
@@ -66,14 +69,14 @@ def manifest_days(top: Table) -> list[Day]:
     return list(days.values())
 
 
-def _days_of(table: Table, defaults: dict[str, Any]) -> Iterator[Day]:
-    table.refuse_unknown(("satellite", "label", "first", "last", "dates", "reference", *_SOURCES, *_OPTIONS))
+def _days_of(top: Table, table: Table, defaults: dict[str, Any]) -> Iterator[Day]:
+    table.refuse_unknown(("satellite", "label", "first", "last", "dates", "reference", "eop", *_SOURCES, *_OPTIONS))
     _check_ephemeris(table)
     folder = table.path.absolute().parent
     name, craft = _satellite(table, folder)
     label, options = table.string("label", ""), defaults | _options(table)
 
-    def files(key: str, date: datetime.date) -> list[Path]:
+    def files(key: str, date: datetime.date, table: Table = table) -> list[Path]:
         if not (patterns := table.strings(key)):
             raise table.error(key, "the list is empty", "Give at least one file.")
         with blamed_on(table, key):
@@ -82,6 +85,12 @@ def _days_of(table: Table, defaults: dict[str, Any]) -> Iterator[Day]:
     observed: dict[tuple[Path, ...], datetime.date] = {}
     for date in _dates(table):
         sources = {key: files(key, date) for key in _SOURCES if key in table or key == "observations"}
+        if "eop" in (owner := table if "eop" in table else top):
+            sources["eop"] = files("eop", date, owner)
+            if len(sources["eop"]) > 1:
+                raise owner.error(
+                    "eop", f"{len(sources['eop'])} files match", "Give one finals2000A file for each day."
+                )
         if (other := observed.setdefault(tuple(sources["observations"]), date)) != date:
             remedy = "Put the date into the pattern, with {year}, {doy}, {month} or {day}."
             raise table.error("observations", f"{other} and {date} would have the same files", remedy)

@@ -13,7 +13,7 @@ from collections.abc import Generator, Sequence
 
 from jaxod._runtime.pickling import dumps
 from jaxod._sweep.runs import Job
-from jaxod._sweep.satellite_day import Day, Failure, Loaded, read_day
+from jaxod._sweep.satellite_day import Day, Failure, Loaded, kept_day, read_day
 from jaxod._sweep.streams import map_in_threads
 
 # A process takes about as long to start as a few days take to read.
@@ -22,7 +22,7 @@ _MOST_PROCESSES = 16
 
 
 def read_ahead(jobs: Sequence[Job], cores: int) -> Generator[tuple[Job, Loaded | Failure], None, None]:
-    """The jobs with their days, as they are read."""
+    """The jobs with their days, as they are read. No process is started for days that are in the cache."""
     count = min(cores, len(jobs) // _FEWEST_DAYS_PER_PROCESS, _MOST_PROCESSES)
     if count < 2 or not sys.executable:
         yield from map_in_threads(lambda job: (job, read_day(job.day)), jobs, 1)
@@ -32,7 +32,7 @@ def read_ahead(jobs: Sequence[Job], cores: int) -> Generator[tuple[Job, Loaded |
     def on_idle_reader(job: Job) -> tuple[Job, Loaded | Failure]:
         reader = idle.get()
         try:
-            return job, reader.read(job.day)
+            return job, kept_day(job.day) or reader.read(job.day)
         finally:
             idle.put(reader)
 

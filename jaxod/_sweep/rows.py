@@ -1,15 +1,19 @@
 """The result table: what its columns hold, and its form as CSV."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jaxod._analysis.comparison import AXES
+from jaxod._arc import satellite_name
 from jaxod._constants import VERSION
+from jaxod._filter.flags import Flag, Status
 from jaxod._sweep.runs import Run
 from jaxod._sweep.satellite_day import Failure
+from jaxod._sweep.scores import Scores
 
 FORMAT_VERSION = 1
 
@@ -26,47 +30,56 @@ _REASONS = {
     "no_data": "the filter accepted no observation; check the ephemeris",
 }
 
-# Columns, and where they stand in a run's summary.
-_FIGURES: dict[str, tuple[str, ...]] = {
-    **{f"position_rms_{axis}_m": ("comparison", "position_rms_m", axis) for axis in ("3d", *AXES)},
-    **{f"velocity_rms_{axis}_m_per_s": ("comparison", "velocity_rms_m_per_s", axis) for axis in ("3d", *AXES)},
-    **{f"position_mean_{axis}_m": ("comparison", "position_mean_m", axis) for axis in AXES},
-    "position_max_m": ("comparison", "position_max_m"),
-    "real_to_formal_error": ("comparison", "real_to_formal_error"),
-    **{name: (name,) for name in ("formal_error_3d_m", "log_likelihood", "chi_square_per_observation")},
-    **{f"{kind}_residual_rms_m": (kind, "residual_rms_m") for kind in ("code", "phase")},
-}
-_COUNTS: dict[str, tuple[str, ...]] = {
-    "epochs": ("epochs",),
-    "compared_epochs": ("comparison", "epochs"),
-    "codes_used": ("code", "counts", "used"),
-    "code_outliers": ("code", "counts", "outlier"),
-    "phases_used": ("phase", "counts", "used"),
-    "phase_slips": ("phase", "counts", "slip"),
-}
-_EVENTS = ("manoeuvres", "clock_jumps", "gaps")
+_FIGURES = (
+    *(f"position_rms_{axis}_m" for axis in ("3d", *AXES)),
+    *(f"velocity_rms_{axis}_m_per_s" for axis in ("3d", *AXES)),
+    *(f"position_mean_{axis}_m" for axis in AXES),
+    *("position_max_m", "real_to_formal_error", "formal_error_3d_m", "log_likelihood", "chi_square_per_observation"),
+    *("code_residual_rms_m", "phase_residual_rms_m"),
+)
+_COUNTS = ("epochs", "compared_epochs", "codes_used", "code_outliers", "phases_used", "phase_slips")
 _TYPES = {
     **dict.fromkeys(("status", "reason"), "str"),
     **dict.fromkeys(_FIGURES, "float64"),
-    **dict.fromkeys((*_COUNTS, *_EVENTS), "Int64"),
+    **dict.fromkeys((*_COUNTS, "manoeuvres", "clock_jumps", "gaps"), "Int64"),
     **dict.fromkeys(("excluded_satellites", "warnings"), "str"),
 }
 
 
-def solved(summary: Mapping[str, Any], warnings: Sequence[str]) -> Outcome:
-    def look_up(address: tuple[str, ...]) -> Any:
-        part: Any = summary
-        for key in address:
-            part = (part or {}).get(key)
-        return part
-
+def solved(scores: Scores, warnings: Sequence[str]) -> Outcome:
+    status, (codes, phases) = Status(int(scores.status)).name.lower(), scores.flag_counts
+    numbers = {
+        "formal_error_3d_m": np.sqrt(abs(scores.formal_variance)),
+        "log_likelihood": scores.log_likelihood,
+        "chi_square_per_observation": scores.chi_square,
+        "code_residual_rms_m": np.sqrt(scores.residual_square[0]),
+        "phase_residual_rms_m": np.sqrt(scores.residual_square[1]),
+        "codes_used": codes[Flag.USED],
+        "code_outliers": codes[Flag.OUTLIER],
+        "phases_used": phases[Flag.USED],
+        "phase_slips": phases[Flag.SLIP],
+        **{name: getattr(scores, name) for name in ("epochs", "manoeuvres", "clock_jumps", "gaps")},
+        **(_compared(scores) if status == "ok" and scores.compared_epochs else {}),
+    }
+    excluded = sorted(np.flatnonzero(scores.excluded_epochs), key=lambda number: -scores.excluded_epochs[number])
     return {
-        "status": summary["status"],
-        "reason": _REASONS.get(summary["status"], summary["status"]),
-        **{column: look_up(address) for column, address in (_FIGURES | _COUNTS).items()},
-        **{name: len(summary[name]) for name in _EVENTS},
-        "excluded_satellites": " ".join(summary["excluded_epochs_by_satellite"]),
+        "status": status,
+        "reason": _REASONS.get(status, status),
+        **{column: number.item() for column, number in numbers.items() if np.isfinite(number)},
+        "excluded_satellites": " ".join(map(satellite_name, excluded)),
         "warnings": " | ".join(warnings),
+    }
+
+
+def _compared(scores: Scores) -> dict[str, Any]:
+    numbers = {f"position_mean_{axis}_m": mean for axis, mean in zip(AXES, scores.mean_error, strict=True)}
+    for column, squares in zip(("position_rms_{}_m", "velocity_rms_{}_m_per_s"), scores.error_square, strict=True):
+        numbers |= zip(map(column.format, ("3d", *AXES)), np.sqrt([squares.sum(), *squares]), strict=True)
+    ratio = numbers["position_rms_3d_m"] / np.sqrt(abs(scores.compared_variance))
+    return numbers | {
+        "position_max_m": scores.largest_error,
+        "real_to_formal_error": ratio,
+        "compared_epochs": scores.compared_epochs,
     }
 
 
@@ -84,7 +97,7 @@ def make_table(runs: Sequence[Run], outcomes: Sequence[Outcome], folders: Sequen
         "satellite": [run.day.satellite for run in runs],
         "day": pd.to_datetime([run.day.date for run in runs]),
         "label": [run.day.label for run in runs],
-        "method": [run.variant.model.method for run in runs],
+        "method": [run.variant.method for run in runs],
         "variant": [run.variant.name for run in runs],
     }
     grid_names = dict.fromkeys(name for run in runs for name in run.variant.grid_point)

@@ -3,16 +3,20 @@
 import dataclasses
 import functools
 import hashlib
-import json
 import re
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from jaxod._analysis.run_files import checksum
-from jaxod._constants import VERSION
+import numpy as np
+
+from jaxod._earth.iers_table import installed_table
+from jaxod._runtime.fingerprint import code_checksum, fingerprint
 from jaxod._sweep.manifest import Manifest
+from jaxod._sweep.prepared import by_content, file_checksum
 from jaxod._sweep.satellite_day import Day
 from jaxod._sweep.variants import Variant
+
+# The rows of the Earth orientation table that a day's arc may need, by days from its date.
+_ORIENTATION_SPAN = (-4, 11)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,7 +30,7 @@ class Run:
     def folder(self) -> str:
         """Where its files go, within the output. With the key in the name, other settings overwrite nothing."""
         satellite = re.sub(r"[^\w-]", "_", self.day.satellite)
-        return f"runs/{satellite}/{self.day.date}/{self.variant.model.method}-{self.key[:12]}"
+        return f"runs/{satellite}/{self.day.date}/{self.variant.method}-{self.key[:12]}"
 
 
 class Job(NamedTuple):
@@ -37,31 +41,25 @@ class Job(NamedTuple):
 
 
 def plan(manifest: Manifest) -> list[Job]:
-    content = functools.cache(_content)
-    settings = {name: list(map(_variant_digest, variants)) for name, variants in manifest.variants.items()}
+    content = functools.cache(file_checksum)
     jobs, count = [], 0
     for day in manifest.days:
-        gravity = [day.craft.gravity_file] if day.craft.gravity_file else []
-        files = day.sources | {"reference": day.reference, "gravity": gravity}
-        contents = {kind: list(map(content, paths)) for kind, paths in files.items()}
-        inputs = _digest(VERSION, contents, day.options, vars(day.craft) | {"gravity_file": None})
-        pairs = enumerate(zip(manifest.variants[day.satellite], settings[day.satellite], strict=True), count)
-        jobs.append(Job(day, [Run(index, day, variant, _digest(inputs, own)) for index, (variant, own) in pairs]))
-        count += len(jobs[-1].runs)
+        given = by_content([day.sources, day.reference, day.options, day.craft], [], content)
+        inputs = fingerprint(code_checksum(), given, _orientation(day))
+        runs = [
+            Run(index, day, variant, hashlib.sha256((inputs + variant.key).encode()).hexdigest())
+            for index, variant in enumerate(manifest.variants[day.satellite], count)
+        ]
+        jobs.append(Job(day, runs))
+        count += len(runs)
     return jobs
 
 
-def _variant_digest(variant: Variant) -> str:
-    model = variant.model
-    return _digest(model.method, getattr(model.forces["gravity"], "degree", None), model.parameters())
-
-
-def _content(path: Path) -> str | None:
-    try:
-        return checksum(path) if path.is_file() else None
-    except OSError:
+def _orientation(day: Day) -> np.ndarray | None:
+    """Only its own rows, so that a newer table costs no run that it would not change."""
+    if "eop" in day.sources:
         return None
-
-
-def _digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+    table = installed_table()
+    row = int((np.datetime64(day.date) - table.first_day) / np.timedelta64(1, "D"))
+    first, last = np.clip(np.add(row, _ORIENTATION_SPAN), 0, len(table.values) - 1)
+    return table.values[first : last + 1]

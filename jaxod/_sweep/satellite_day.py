@@ -2,7 +2,6 @@
 
 import dataclasses
 import datetime
-import threading
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,9 +12,8 @@ from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.orbits import Orbits
 from jaxod._gnss.load import load_arc
 from jaxod._satellite import Satellite
-
-# Python catches warnings for the whole process at once.
-_CATCHING_WARNINGS = threading.Lock()
+from jaxod._sweep.prepared import Reading
+from jaxod._sweep.scores import Track, make_track
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,6 +37,7 @@ class Day:
 class Loaded(NamedTuple):
     arc: Arc
     reference: Orbits | None
+    track: Track
     warnings: list[str]
 
 
@@ -56,22 +55,36 @@ class Failure(NamedTuple):
 
 
 def read_day(day: Day) -> Loaded | Failure:
-    """Never raises. A reference orbit that cannot be read costs the comparison only."""
-    arguments: dict[str, Any] = day.sources | day.options
+    """From the cache, or else from its files. Never raises. An unusable reference orbit costs the comparison only."""
     try:
         if absent := [str(path) for path in day.source_files if not path.exists()]:
             return Failure("missing", f"there is no file {', '.join(absent)}")
-        with _CATCHING_WARNINGS, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", JaxodWarning)
-            arc, reference = load_arc(**arguments), _reference(day)
+        return kept_day(day) or _loaded(*_reading(day).read())
     except Exception as error:
         return Failure.of(error)
-    return Loaded(arc, reference, [str(each.message) for each in caught if issubclass(each.category, JaxodWarning)])
 
 
-def _reference(day: Day) -> Orbits | None:
+def kept_day(day: Day) -> Loaded | None:
+    kept = _reading(day).kept()
+    return None if kept is None else _loaded(*kept)
+
+
+def _loaded(parts: tuple[Arc, Orbits | None, Track], notices: list[str]) -> Loaded:
+    return Loaded(*parts, list(dict.fromkeys(notices)))
+
+
+def _reading(day: Day) -> Reading[tuple[Arc, Orbits | None, Track]]:
+    arguments: dict[str, Any] = day.sources | day.options | {"reference": day.reference, "satellite": day.craft}
+    if "eop" in arguments:
+        (arguments["eop"],) = arguments["eop"]
+    return Reading(_read, arguments)
+
+
+def _read(reference: list[Path], satellite: Satellite, **arguments: Any) -> tuple[Arc, Orbits | None, Track]:
+    arc = load_arc(satellite=satellite, **arguments)
     try:
-        return as_orbit(day.reference, preferred=day.craft.sp3_id) if day.reference else None
+        orbit = as_orbit(reference, preferred=satellite.sp3_id) if reference else None
+        return arc, orbit, make_track(arc, orbit)
     except InputError as error:
         warnings.warn(f"Not compared: {error}", JaxodWarning, stacklevel=1)
-        return None
+        return arc, None, make_track(arc, None)

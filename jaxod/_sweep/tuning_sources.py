@@ -11,6 +11,7 @@ from jaxod._exceptions import InputError, JaxodError, JaxodWarning
 from jaxod._formats.text import FilePath
 from jaxod._formats.toml import read_toml
 from jaxod._model.model import Model
+from jaxod._runtime.cluster import connect
 from jaxod._sweep.batching import pad_to_common_shape
 from jaxod._sweep.local import run_locally
 from jaxod._sweep.manifest import manifest_days
@@ -65,14 +66,18 @@ def _of_satellite(days: Sequence[Day], satellite: str | None, manifest: FilePath
 
 
 def _screened(days: Sequence[Day], model: Model, with_reference: bool, scheduler: str | None) -> Iterator[Day]:
-    variant = Variant(model, "", {}, None)
+    variant = Variant(model, model.method)
     jobs = [Job(day, [Run(index, day, variant, key="")]) for index, day in enumerate(days)]
-    work = run_locally(jobs, None, None, None) if scheduler is None else run_on_cluster(jobs, None, scheduler, None)
-    for index, outcome in sorted(work):
+    if scheduler is None:
+        outcomes = sorted(run_locally(jobs, None, None, None))
+    else:
+        with connect(scheduler) as client:
+            outcomes = sorted(run_on_cluster(jobs, None, client, None))
+    for index, outcome in outcomes:
         day = days[index]
         if outcome["status"] != "ok":
             remark = f"{day} is left out ({outcome['status']}): {outcome['reason']}"
-        elif with_reference and not outcome["compared_epochs"]:
+        elif with_reference and "compared_epochs" not in outcome:
             remark = f"{day} is left out: no reference orbit covers it. {outcome['warnings']}"
         else:
             remark = outcome["warnings"] and f"{day}: {outcome['warnings']}"

@@ -1,8 +1,8 @@
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 
-from jaxod._analysis.summary import summarise
 from jaxod._cli.sweep import _overview
 from jaxod._report import sweep_figures
 from jaxod._report.loading import read_table
@@ -11,6 +11,7 @@ from jaxod._sweep.manifest import read_manifest
 from jaxod._sweep.rows import failed, format_csv, make_table, solved
 from jaxod._sweep.runs import plan
 from jaxod._sweep.satellite_day import Failure
+from jaxod._sweep.scores import ScoredDay, make_track, reduce_to_scores
 
 HOSTILE = r"<script>$\nonsense{$ & 衛星"
 MANIFEST = """
@@ -31,11 +32,12 @@ grid.sippe.rate = [1e-3, 3e-3]
 
 
 @pytest.fixture
-def table(solution, tmp_path):
+def table(solution, short_arc, tmp_path):
     """The sweep's own table, of made-up errors: 0.1 m times the day of the month. The third day is missing."""
     (tmp_path / "study.toml").write_text(MANIFEST)
     runs = [run for job in plan(read_manifest(tmp_path / "study.toml")) for run in job.runs]
-    fine, missing = solved(summarise(solution), ["look out"]), failed(Failure("missing", HOSTILE))
+    scores = jax.device_get(jax.jit(reduce_to_scores)(solution, ScoredDay(short_arc, make_track(short_arc, None))))
+    fine, missing = solved(scores, ["look out"]), failed(Failure("missing", HOSTILE))
     days = [pd.Timestamp(run.day.date).day for run in runs]
     outcomes = [missing if day == 3 else fine | {"position_rms_3d_m": 0.1 * day} for day in days]
     return make_table(runs, outcomes, [""] * len(runs))

@@ -17,8 +17,10 @@ import pytest
 import jaxod
 from jaxod._cli.main import main
 from jaxod._formats import atomic
+from jaxod._runtime import programs
 from jaxod._runtime.compilation import quick_jit
 from jaxod._sweep import batching, readers, runs, satellite_day
+from jaxod._sweep.batch import Task
 from jaxod._sweep.manifest import read_manifest
 from tests.sweep.study import DAYS, DEGREE, GRID, assert_same, write_manifest
 
@@ -60,25 +62,29 @@ def test_the_file_holds_the_table(swept):
     assert set(stored.format_version) == {1}
 
 
-def test_days_grids_and_satellites_share_one_compilation(mission, swept, tmp_path, caplog):
+def test_days_grids_and_satellites_share_one_compilation(mission, swept, tmp_path, monkeypatch):
     manifest = write_manifest(mission, GRID.replace("6e-6", "4e-6"), last=2, name="champ.toml")
     manifest.write_text(manifest.read_text().replace("grace-a", "champ"))
-    jax.config.update("jax_log_compiles", True)
-    try:
-        table = jaxod.sweep(manifest, tmp_path)
-    finally:
-        jax.config.update("jax_log_compiles", False)
-    assert table.log_likelihood.nunique() == 4
-    assert "run_filter" not in caplog.text
+    monkeypatch.setattr(programs, "_compile", None)
+    assert jaxod.sweep(manifest, tmp_path).log_likelihood.nunique() == 4
 
 
-def test_vmap_batches_give_the_same(mission, swept, tmp_path, monkeypatch):
-    sizes, filter_many = [], batching._filter_many
-    monkeypatch.setattr(batching, "_filter_one", None)
-    monkeypatch.setattr(batching, "_filter_many", lambda m, a: sizes.append(len(a.epochs.time)) or filter_many(m, a))
-    table = jaxod.sweep(write_manifest(mission, last=2, name="two.toml"), tmp_path, batch_size=3)
-    assert sizes == [3, 3]
-    assert_same(table, swept[1][:4])
+def test_a_batch_of_days_by_points_gives_the_same_and_returns_scores_only(mission, swept, tmp_path, monkeypatch):
+    calls, call = [], programs.Program.__call__
+
+    def spy(program, arrays):
+        calls.append((arrays, call(program, arrays)))
+        return calls[-1][1]
+
+    monkeypatch.setattr(programs.Program, "__call__", spy)
+    table = jaxod.sweep(write_manifest(mission, last=3, name="three.toml"), tmp_path, batch_size=4)
+    assert_same(table, swept[1][:6])
+    assert len(calls) == 2
+    for arrays, result in calls:
+        by_epoch = {array.shape.index(196) for array in arrays if 196 in array.shape}
+        assert by_epoch == {1}  # after the axis of days, with none for the points
+        assert {leaf.shape[:2] for leaf in jax.tree.leaves(result)} == {(2, 2)}
+        assert not any(196 in leaf.shape for leaf in jax.tree.leaves(result))
 
 
 def test_loaded_arcs_come_back_in_order(mission, swept):
@@ -88,8 +94,8 @@ def test_loaded_arcs_come_back_in_order(mission, swept):
 
 def test_arcs_are_taken_only_as_they_are_filtered(mission, swept):
     arc, taken = batching.pad_to_common_shape(load(mission, 1)), []
-    tasks = (taken.append(index) or batching.Task(model(2e-6), arc, index) for index in range(12))
-    held = [len(taken) - done for done, _ in enumerate(batching.filter_tasks(tasks, 2, None))]
+    tasks = (taken.append(index) or Task([model(2e-6)], arc, [index]) for index in range(12))
+    held = [len(taken) - done for done, _ in enumerate(batching.filter_tasks(jaxod.run_filter, tasks, 12, 2))]
     assert len(held) == 12
     assert max(held) <= 3
 
@@ -146,21 +152,20 @@ def test_a_dead_reader_costs_one_day_and_a_day_that_was_read_is_freed(manifest):
 def test_a_killed_sweep_resumes_and_uses_every_device(manifest, swept, tmp_path, monkeypatch):
     script = f"""
 import os, signal, threading, jax, jaxod
-from jaxod._sweep import batching
+from jaxod._runtime.programs import Program
 jax.config.update("jax_num_cpu_devices", 2)
-used, filter_one, both = set(), batching._filter_one, threading.Barrier(2)
-def spy(*inputs):
-    solution = filter_one(*inputs)
-    (device,) = solution.position.devices()
+used, call, both = set(), Program.__call__, threading.Barrier(2)
+def spy(program, arrays):
+    (device,) = program.compiled.runtime_executable().local_devices()
     if device.id not in used:
         both.wait(300)  # or else the one that compiles first does everything
         used.add(device.id)
-    return solution
+    return call(program, arrays)
 def die(done, total):
     if done == 5:
         print(sorted(used), flush=True)
         os.kill(os.getpid(), signal.SIGKILL)
-batching._filter_one = spy
+Program.__call__ = spy
 jaxod.sweep({str(write_manifest(manifest.parent, last=7, name="seven.toml"))!r}, {str(tmp_path)!r}, progress=die)
 """
     killed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=600)
@@ -183,7 +188,13 @@ def test_resume_goes_by_content_settings_and_version(own_mission, swept, tmp_pat
     assert count_redone(write_manifest(own_mission, GRID.replace("6e-6", "4e-6"), last=2), out)[0] == 2
     assert count_redone(write_manifest(own_mission, "channels = 9" + GRID, last=1), out)[0] == 2
     assert count_redone(write_manifest(own_mission, last=2), out)[0] == 0  # nothing was forgotten
-    monkeypatch.setattr(runs, "VERSION", "99.0")
+    table = runs.installed_table()
+    for rows, redone in ((slice(-300, None), 0), (slice(None), 4)):
+        values = table.values.copy()
+        values[rows] += 1e-9
+        monkeypatch.setattr(runs, "installed_table", lambda values=values: table._replace(values=values))
+        assert count_redone(manifest, out)[0] == redone
+    monkeypatch.setattr(runs, "code_checksum", lambda: "edited")
     assert count_redone(manifest, out)[0] == 4
 
 
