@@ -25,6 +25,9 @@ class Drag(Force):
     relative_walk: Float[ArrayLike, ""] = parameter(
         2e-3, bounds=(1e-6, 0.1), unit="1/sqrt(s)", help="Its further walk in proportion to itself, as the density's"
     )
+    noise: Float[ArrayLike, ""] = parameter(
+        3.0, bounds=(1e-6, 100.0), unit="s^0.5", help="White acceleration over the drag: for density waves, wind, lift"
+    )
 
     def states(self) -> dict[str, State]:
         return {"cd": State(mean=self.cd, sigma=self.sigma, walk=self.walk, relative_walk=self.relative_walk, unit="1")}
@@ -33,3 +36,8 @@ class Drag(Force):
         wind = jnp.cross(point.environment.spin, point.position) - point.velocity
         speed = jnp.sqrt(dot(wind, wind) + 1e-30)  # a finite slope at rest
         return 0.5 * states["cd"] * self.area_to_mass * density(point.position, point.environment) * speed * wind
+
+    def omitted(self, point: Point, states: dict[str, Float[Array, ""]]) -> Float[Array, "3"]:
+        """The default stands for an error of 12 % on each axis that lasts five minutes."""
+        drag = self.acceleration(point, states)
+        return jnp.full(3, self.noise**2 * dot(drag, drag))

@@ -23,9 +23,13 @@ class Force(eqx.Module):
 
     Its dependence on position and velocity is left out of the transition matrix and of gradients, which suits anything
     much weaker than J2. A class that sets `orbit_partials = True` has it taken in.
+
+    A class without states or parameters may set `once_per_step = True`, if its acceleration is weak and takes minutes
+    to change. It is then evaluated in the middle of each integration step, and not at all three nodes.
     """
 
     orbit_partials: ClassVar[bool] = False
+    once_per_step: ClassVar[bool] = False
 
     def states(self) -> dict[str, State]:
         """The states that the filter estimates for this force, by name."""

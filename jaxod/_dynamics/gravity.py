@@ -33,6 +33,7 @@ class Gravity(Force):
     """
 
     degree: int = eqx.field(static=True)
+    is_egm2008: bool = eqx.field(static=True)
     potentials: Potentials = eqx.field(static=True)
 
     def __init__(self, degree: int, file: FilePath | None = None) -> None:
@@ -41,10 +42,11 @@ class Gravity(Force):
             remedy = f"Degrees above {MAX_GRAVITY_DEGREE} need a field in an ICGEM file."
             raise InputError(f"the gravity degree {degree!r} is not a whole number from 2 to {highest}", remedy)
         self.degree = int(degree)
-        field = _egm2008() if file is None else read_icgem(file, degree)
+        field = egm2008() if file is None else read_icgem(file, degree)
         if field.tide_system not in PERMANENT_TIDE:
             remedy = "Its header's tide_system must be tide_free, zero_tide or mean_tide."
             raise InputError(f"unknown tide system {field.tide_system!r}", remedy, file)
+        self.is_egm2008 = field.name == "EGM2008"
         self.potentials = Potentials(_beyond_central(field, degree)[None])
 
     def acceleration(self, point: Point, states: dict[str, Float[Array, ""]]) -> Float[Array, "3"]:
@@ -66,14 +68,14 @@ class Gravity(Force):
 @functools.cache
 def _degree_variances() -> Float[np.ndarray, " degrees"]:
     """EGM2008's, continued by the power law of Kaula's rule."""
-    field = _egm2008()
+    field = egm2008()
     known = np.sum(field.cosine**2 + field.sine**2, axis=1)
     beyond = np.arange(len(known), MAX_OWN_GRAVITY_DEGREE + _OMITTED_DEGREES + 1)
     return np.concatenate([known, known[-1] * ((len(known) - 1) / beyond) ** 3])
 
 
 @functools.cache
-def _egm2008() -> GravityCoefficients:
+def egm2008() -> GravityCoefficients:
     with np.load(EGM2008_FILE) as stored:
         return GravityCoefficients(**{key: values if values.ndim else values.item() for key, values in stored.items()})
 

@@ -31,8 +31,8 @@ class Potentials:
     """
 
     def __init__(self, stokes: Complex[np.ndarray, "potentials degree order"]) -> None:
-        self._stokes = np.array(stokes, dtype=complex)
-        self._key = self._stokes.shape, hashlib.sha256(self._stokes.tobytes()).digest()
+        self.stokes = np.array(stokes, dtype=complex)
+        self._key = self.stokes.shape, hashlib.sha256(self.stokes.tobytes()).digest()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Potentials) and self._key == other._key
@@ -58,7 +58,7 @@ class _Tiles(NamedTuple):
 
 @functools.partial(jax.jit, static_argnums=0)
 def _gradients(potentials: Potentials, position: Float[Array, "3"]) -> Float[Array, "potentials 3"]:
-    terms = _gradient_terms(potentials._stokes)
+    terms = _gradient_terms(potentials.stokes)
     narrow = functools.partial(_sum_series, _cut(terms, _CPU_TILE_ORDERS))
     wide = functools.partial(_sum_series, _cut(terms, len(terms)))  # an accelerator wants few, wide operations
     return single_kernel(narrow, wide, terms.shape[1:2])(position).reshape(-1, 3)

@@ -123,7 +123,10 @@ def _collocate(
     varying = {key for key, force in forces.items() if force.states() or jax.tree.leaves(force)} - coupled
     if fixed is None:
         others = forces.keys() - varying - coupled
-        fixed = checkpoint_name(jax.vmap(lambda point: _total(forces, others, point, force_states))(points), COSTLY)
+        slow = {key for key in others if forces[key].once_per_step}
+        fixed = jax.vmap(lambda point: _total(forces, others - slow, point, force_states))(points)
+        middle = jax.tree.map(lambda leaf: leaf[1], points)
+        fixed = checkpoint_name(fixed + _total(forces, slow, middle, force_states)[None], COSTLY)
 
     def with_partials(point: Point) -> tuple[Array, Array]:
         return jax.jacfwd(lambda states: (_total(forces, varying, point, states),) * 2, has_aux=True)(force_states)

@@ -1,4 +1,4 @@
-"""The pressure of sunlight on a sphere, and the Earth's shadow."""
+"""The pressure of sunlight and of the Earth's radiation on a sphere, and the Earth's shadow."""
 
 import equinox as eqx
 import erfa
@@ -13,6 +13,8 @@ from jaxod._dynamics.vectors import as_leaf, dot
 # The nominal values of IAU 2015 Resolution B3.
 SUN_RADIUS = 6.957e8  # m
 SOLAR_PRESSURE = 1361.0 / SPEED_OF_LIGHT  # N/m^2 at one astronomical unit
+
+EARTH_ALBEDO = 0.3  # what it does not reflect, it gives off evenly as heat
 
 _MARGIN = 1e-12  # keeps square roots and the arc cosine off the points where their slope is infinite
 
@@ -35,6 +37,24 @@ class RadiationPressure(Force):
         square = dot(from_sun, from_sun)
         pressure = SOLAR_PRESSURE * erfa.DAU**2 / square * sunlit_fraction(point.position, point.environment.sun)
         return states["cr"] * self.area_to_mass * pressure / jnp.sqrt(square) * from_sun
+
+
+class EarthRadiation(Force):
+    """The sunlight that the Earth reflects and the heat that it gives off, on `area_to_mass` (m^2/kg) times `cr`.
+
+    The Earth is a uniform diffuse sphere, as bright as it is right below the satellite, so the push is radial.
+    """
+
+    area_to_mass: Float[ArrayLike, ""] = eqx.field(converter=as_leaf)
+    cr: Float[ArrayLike, ""] = eqx.field(default=1.3, converter=as_leaf)
+
+    def acceleration(self, point: Point, states: dict[str, Float[Array, ""]]) -> Float[Array, "3"]:
+        position, sun = point.position, point.environment.sun
+        square = dot(position, position)
+        cos_zenith = dot(position, sun) / jnp.sqrt(square * dot(sun, sun))
+        exitance = (1 - EARTH_ALBEDO) / 4 + EARTH_ALBEDO * jnp.maximum(cos_zenith, 0.0)  # over the solar constant
+        pressure = SOLAR_PRESSURE * exitance * EARTH_RADIUS**2 / square
+        return self.cr * self.area_to_mass * pressure / jnp.sqrt(square) * position
 
 
 def sunlit_fraction(position: Float[Array, "3"], sun: Float[Array, "3"]) -> Float[Array, ""]:

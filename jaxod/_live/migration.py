@@ -1,17 +1,20 @@
 """Conversions of a navigator's saved arrays from older format versions."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from jaxod._gnss.phase_scale import PhaseScaleCheck
 from jaxod._gnss.signals import ROW
+from jaxod._model.model import Model
 
 _RENAMED_AFTER_1 = {
     "estimate.levels.code": "estimate.adaptive_noise.code",
     "estimate.levels.clock": "estimate.adaptive_noise.clock.factor",
     "preparation.switchboard.seat": "preparation.allocation.slot",
 }
+_FORCES_AFTER_1 = ("ocean_tide", "pole_tide", "earth_radiation")
 # Version 1 counted five failed epochs where later ones count the 150 s of the default screening.
 _SECONDS_PER_FAILURE = 30.0
 
@@ -40,3 +43,10 @@ def from_version_1(old: dict[str, Any]) -> dict[str, Any]:
     if (sums := old["estimate.levels.sippe"]).size:
         new["estimate.adaptive_noise.sippe.estimates"], new["estimate.adaptive_noise.sippe.weights"] = sums
     return new
+
+
+def forces_newer_than(arrays: Mapping[str, Any], model: Model) -> list[str]:
+    """The model's forces that came after the file's version. They have no states, so the saved ones still fit."""
+    if int(arrays["format_version"]) > 1 or model.method != "geometric":
+        return []
+    return [name for name in _FORCES_AFTER_1 if name in model.forces and name not in arrays["parts"]]

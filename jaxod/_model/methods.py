@@ -5,36 +5,28 @@ import os
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from jaxod._constants import EARTH_RADIUS, METHODS
-from jaxod._dynamics.dmc import Dmc
-from jaxod._dynamics.drag import Drag
+from jaxod._constants import METHODS
 from jaxod._dynamics.force import Force
-from jaxod._dynamics.gravity import Gravity
-from jaxod._dynamics.radiation import RadiationPressure
-from jaxod._dynamics.relativity import Relativity
-from jaxod._dynamics.third_body import SunAndMoon
-from jaxod._dynamics.tides import SolidTide
 from jaxod._exceptions import InputError
 from jaxod._filter.adaptive_clocks import ReceiverClockNoise, SatelliteClockNoise
+from jaxod._filter.adaptive_dynamics import DynamicsNoise
 from jaxod._filter.adaptive_noise import AdaptiveNoise
 from jaxod._filter.adaptive_observations import ChannelCodeNoise, ReceiverNoise
 from jaxod._filter.divergence import Divergence
 from jaxod._filter.parts import ProcessNoise
 from jaxod._filter.screening import NoScreening, Screening
 from jaxod._filter.snooping import DataSnooping
+from jaxod._model.default_forces import default_forces, with_default_noise
 from jaxod._model.model import Model
 from jaxod._model.parameter_file import apply_parameters, read_parameter_file
-from jaxod._model.parameters import expand
 from jaxod._observation.antenna_pattern import AntennaPattern
 from jaxod._observation.ephemeris_errors import FrameRotation, OrbitError, PreciseSippe, RememberedSippe, Sippe
 from jaxod._observation.error import RangeError
 from jaxod._observation.geometry import Antenna
 from jaxod._observation.noise import ElevationNoise, MeasurementNoise, UniformNoise
 from jaxod._observation.receiver_errors import Ambiguity, CodePattern, SystemBias
-from jaxod._satellite import MAX_GRAVITY_DEGREE, Satellite, load_satellite
+from jaxod._satellite import Satellite, load_satellite
 
-# The height that the default compensating accelerations are for, m.
-_USUAL_ALTITUDE = 460e3
 # An oscillator's white frequency noise gives way to its random walk after about this long, s.
 _CLOCK_BEST_TIME = 300.0
 
@@ -70,6 +62,7 @@ def make_model(
         params: A parameter file, or values by name.
         gravity_degree: By default the satellite's; "geometric" takes half as much again, up to 120.
         forces: Forces by name. They join the method's own, or replace those of the same name; `None` removes one.
+            An `OceanTide` replaces the method's under any name.
         errors: Range errors, likewise.
         noise: The measurement noise, in place of the method's; `None` weights all channels alike.
         adaptive_noise: Adaptive noise by name, like `forces`; `None` switches all of it off.
@@ -82,7 +75,7 @@ def make_model(
         raise InputError(f"there is no method {method!r}", f"Choose from: {', '.join(METHODS)}.")
     craft = load_satellite(satellite)
     model = Model(
-        forces=_forces(method, craft, gravity_degree),
+        forces=default_forces(method, craft, gravity_degree, forces),
         errors=_errors(method) | _antenna_errors(craft),
         noise=ElevationNoise(),
         process=ProcessNoise(clock=craft.clock_walk, drift=craft.clock_walk / _CLOCK_BEST_TIME),
@@ -92,7 +85,7 @@ def make_model(
         divergence=Divergence(),
         method=method,
     ).with_parameters(_SETTINGS[method])
-    model = _for_altitude(model, craft.altitude or _USUAL_ALTITUDE)
+    model = with_default_noise(model, craft, forces)
     uniform = UniformNoise(code=max(1.0, _SETTINGS[method].get("noise.code_floor", 0.0)))
     adaptive = {} if adaptive_noise == "default" else adaptive_noise
     model = dataclasses.replace(
@@ -106,29 +99,6 @@ def make_model(
     if table is not None:
         return apply_parameters(model, table)
     return model.with_parameters(params) if isinstance(params, Mapping) else model
-
-
-def _forces(method: str, craft: Satellite, degree: int | None) -> dict[str, Force]:
-    if degree is None:
-        degree = craft.gravity_degree
-        if method == "geometric" and craft.gravity_file is None:
-            degree = min(degree * 3 // 2, MAX_GRAVITY_DEGREE)
-    return {
-        "gravity": Gravity(degree, craft.gravity_file),
-        "sun_and_moon": SunAndMoon(),
-        "solid_tide": SolidTide(),
-        "drag": Drag(craft.drag_area / craft.mass, craft.cd),
-        "radiation": RadiationPressure(craft.radiation_area / craft.mass, craft.cr),
-        "relativity": Relativity(),
-        "dmc": Dmc(),
-    }
-
-
-def _for_altitude(model: Model, altitude: float) -> Model:
-    """What the forces miss is mostly gravity and tides of middle degree, which fade with height."""
-    factor = max(((EARTH_RADIUS + _USUAL_ALTITUDE) / (EARTH_RADIUS + altitude)) ** 8, 0.3)
-    values = model.parameters()
-    return model.with_parameters({name: factor * values[name] for name in expand("dmc.sigma", values)})
 
 
 def _errors(method: str) -> dict[str, RangeError]:
@@ -163,6 +133,7 @@ def _adaptive_noise(method: str) -> dict[str, AdaptiveNoise]:
         "clock": ReceiverClockNoise(memory=300.0, tolerance=1.0, lowers=True),
         "code": ChannelCodeNoise(),
         "sippe": SatelliteClockNoise(),
+        "dynamics": DynamicsNoise(),
     }
 
 

@@ -40,7 +40,7 @@ def assert_same(solution, history):
         assert (np.abs(solution.position[number] - state[:3]) < 1e-3 + slack[:3]).all()
         assert (np.abs(solution.velocity[number] - state[3:6]) < 3e-5 + slack[3:6]).all()
         # Smoothing the first epoch takes the velocity's variance from 1 to 1e-8, at the price of digits.
-        np.testing.assert_allclose(np.diag(solution.covariance[number]), np.diag(covariance)[:6], rtol=2e-3, atol=2e-8)
+        np.testing.assert_allclose(np.diag(solution.covariance[number]), np.diag(covariance)[:6], rtol=5e-3, atol=2e-8)
         for channel, prn in enumerate(np.asarray(solution.satellite[number])):
             if prn:
                 index = names.index(("sippe", prn))

@@ -84,6 +84,13 @@ def omitted_gravity(orbit, degree):
     return density * (np.eye(3) - 0.9 * np.outer(along, along))
 
 
+@jax.jit
+def drag_square(drag, before, state, environment):
+    """The mean of that at both ends of the step."""
+    ends = (Point(orbit[:3], orbit[3:6], environment) for orbit in (before, state))
+    return sum(jnp.sum(drag.acceleration(point, {"cd": state[9]}) ** 2) for point in ends) / 2
+
+
 def axes_of(position, velocity):
     up, normal = unit(position), unit(np.cross(position, velocity))
     return np.array([up, np.cross(normal, up), normal])
@@ -170,7 +177,7 @@ def textbook_filter(model, arc, solution):
         keep = np.array([[new == old and new not in restarted for old in names] for new in new_names], float)
         keep[6:9] *= decay
         noise = np.zeros(len(new_names))
-        noise[6:9] = dmc**2 * (1 - decay**2)
+        noise[6:9] = adaptation.dynamics * dmc**2 * (1 - decay**2)
         noise[9:11] = values["drag.walk"] ** 2 * STEP, values["radiation.walk"] ** 2 * STEP
         noise[9] += (values["drag.relative_walk"] * state[9]) ** 2 * STEP
         walks = {}
@@ -186,7 +193,9 @@ def textbook_filter(model, arc, solution):
         move[11, 12], state[11] = STEP, state[11] + STEP * state[12]
         covariance = move @ (keep @ covariance @ keep.T + np.diag(noise)) @ move.T
         omitted = sum(omitted_gravity(orbit, model.forces["gravity"].degree) for orbit in (before, state)) / 2
-        covariance[:6, :6] += np.kron(integrated, values["process.acceleration"] ** 2 * np.eye(3) + omitted)
+        drag = drag_square(model.forces["drag"], before, state[:10], epoch.environment)
+        white = adaptation.dynamics * values["process.acceleration"] ** 2 + values["drag.noise"] ** 2 * drag
+        covariance[:6, :6] += np.kron(integrated, white * np.eye(3) + omitted)
         clock_noise = values["process.drift"] ** 2 * integrated + np.diag([values["process.clock"] ** 2 * STEP, 0])
         covariance[11:13, 11:13] += adaptation.clock * clock_noise
 
@@ -234,6 +243,10 @@ def textbook_filter(model, arc, solution):
             }
             by_clock = design[:, 11]
             adaptation.update(labels, innovation, innovation_covariance, passed, walks, by_clock, clock_noise[0, 0])
+        if model.method == "geometric":
+            weighted = np.linalg.solve(innovation_covariance, design[:, :3]).T if rows else None
+            pull = (weighted @ innovation, weighted @ design[:, :3]) if rows else (0.0, 0.0)
+            adaptation.update_dynamics(*pull, tested[number].any())
         history[number] = (names, state, covariance, move @ keep, *predicted)
     return history, log_likelihood
 

@@ -16,6 +16,7 @@ class Adaptation:
         self.values = {name.removeprefix(prefix): value for name, value in values.items()}
         self.geometric, self.clock, self.code, self.satellites = geometric, 1.0, {}, {}
         self.receiver, self.observed = [-2 * np.log(self.values["receiver.slack"])] * 2, [0.0, 0.0]
+        self.dynamics, self.pulls, self.level, self.surge = 1.0, [], -0.5, 0.0
 
     def receiver_factor(self, kind):
         return np.exp(at_least(self.receiver[kind], 0.0, 0.5))
@@ -49,6 +50,24 @@ class Adaptation:
             self._update_clock((weighted @ innovation) ** 2 / (weighted @ by_clock), clock_variance)
         if self.geometric:
             self._update_satellites(alone, passed, walks)
+
+    def update_dynamics(self, pull, information, observed):
+        """`pull` is H' inv(S) v and `information` H' inv(S) H, for the position."""
+        values = {name.removeprefix("dynamics."): value for name, value in self.values.items()}
+        self.pulls.insert(0, (pull + np.zeros(3), information + np.zeros((3, 3))))
+        weights = np.exp(-STEP * np.arange(len(self.pulls) + 1) / values["window"])
+        total = sum(weight * each[0] for weight, each in zip(weights, self.pulls, strict=False))
+        covariance = sum(weight**2 * each[1] for weight, each in zip(weights, self.pulls, strict=False))
+        square = -at_least(
+            -total @ np.linalg.solve(covariance + 1e-6 * np.eye(3), total) / 3, -(values["clip"] ** 2), 0.5
+        )
+        most = 2 * np.log(values["most"])
+        if observed:
+            self.level += (1 - weights[1]) * values["window"] / values["response"] * (square - values["tolerance"] ** 2)
+        self.level = -at_least(-at_least(self.level, -0.5, 0.05), -most, 0.5)
+        surge = values["gain"] * at_least(square - values["gate"] ** 2, 0.0, 0.5)
+        self.surge = surge if observed else weights[1] * self.surge
+        self.dynamics = np.exp(-at_least(-at_least(self.level, 0.0, 0.5) - self.surge, -most, 0.5))
 
     def _update_receiver(self, kind, alone, passed):
         values, excess = self.values, 0.0
