@@ -12,7 +12,8 @@ STORED = Path(__file__).parent / "stored" / "1"
 
 
 def stored_model():
-    return jaxod.make_model(satellite="grace-a", params=STORED / "parameters.toml")
+    with pytest.warns(jaxod.JaxodWarning, match="made for a model without the forces .*ocean_tide"):
+        return jaxod.make_model(satellite="grace-a", params=STORED / "parameters.toml")
 
 
 def test_parameters():
@@ -20,9 +21,16 @@ def test_parameters():
 
 
 def test_a_navigator_goes_on():
-    estimate = jaxod.Navigator.load(STORED / "navigator.npz", stored_model()).predict(60.0)
+    with pytest.warns(jaxod.JaxodWarning, match="saved by a model without the forces ocean_tide"):
+        estimate = jaxod.Navigator.load(STORED / "navigator.npz", stored_model()).predict(60.0)
     assert estimate.time == np.datetime64("2020-01-01T00:10:30")
     np.testing.assert_allclose(estimate.position_fixed, [-2421190.261, 1799491.499, -6135614.896], rtol=0, atol=0.01)
+
+
+def test_the_forces_of_that_release_need_no_warning():
+    without = dict.fromkeys(("ocean_tide", "pole_tide", "earth_radiation"))
+    model = jaxod.make_model(satellite="grace-a", params=STORED / "parameters.toml", forces=without)
+    assert jaxod.Navigator.load(STORED / "navigator.npz", model)
 
 
 @pytest.mark.parametrize("kind", ["run", "sweep"])

@@ -27,7 +27,7 @@ from jaxod._formats.atomic import write_file
 from jaxod._formats.text import FilePath
 from jaxod._gnss.preparation import Preparation
 from jaxod._live.ephemerides import EphemerisStore
-from jaxod._live.migration import from_version_1
+from jaxod._live.migration import forces_newer_than, from_version_1
 from jaxod._live.stepping import Progress, start_from
 from jaxod._model.identity import differences, part_classes, part_settings
 from jaxod._model.model import Model
@@ -103,6 +103,9 @@ def read_checkpoint(
         raise InputError(error.cause, error.remedy, path) from None
     except KeyError as error:
         raise InputError(f"the saved state lacks {error}", _START_AFRESH, path) from None
+    if added := forces_newer_than(arrays, model):
+        message = f"{path} was saved by a model without the forces {', '.join(added)}. They apply from here on."
+        warnings.warn(message, JaxodWarning, stacklevel=3)
     if changed := [name for name, value in _parameters(model).items() if saved.get(name, value) != value]:
         message = f"{path} was saved with other values of {', '.join(changed)}. The model's own apply from here on."
         warnings.warn(message, JaxodWarning, stacklevel=3)
@@ -140,10 +143,10 @@ def _check_model(arrays: Arrays, model: Model, layout: Layout) -> None:
     if (method := str(arrays["method"])) != model.method:
         raise InputError(f"this state is of the method {method}, not of {model.method}", remedy)
     for what, saved, own in (
-        ("forces or errors", arrays["parts"], _parts(model)),
-        ("states", arrays["blocks"], [block.name for block in layout.blocks]),
+        ("forces or errors", [*arrays["parts"].tolist(), *forces_newer_than(arrays, model)], _parts(model)),
+        ("states", arrays["blocks"].tolist(), [block.name for block in layout.blocks]),
     ):
-        if differing := sorted(set(saved.tolist()) ^ set(own)):
+        if differing := sorted(set(saved) ^ set(own)):
             raise InputError(f"this state is of another model: only one has the {what} {', '.join(differing)}", remedy)
 
 
