@@ -1,6 +1,5 @@
 """The true orbit of the low satellite, under richer forces than the filter knows."""
 
-import functools
 from typing import Any
 
 import equinox as eqx
@@ -10,16 +9,8 @@ from jaxtyping import Array, Float, Shaped
 
 from jaxod._analysis.comparison import as_orbit, reference_at
 from jaxod._constants import EARTH_GM, EARTH_J2, EARTH_RADIUS
-from jaxod._dynamics.atmosphere import density
-from jaxod._dynamics.dmc import Dmc
-from jaxod._dynamics.drag import Drag
-from jaxod._dynamics.force import Force, Point
-from jaxod._dynamics.gravity import Gravity
+from jaxod._dynamics.force import Force
 from jaxod._dynamics.integrator import advance, force_state_names
-from jaxod._dynamics.radiation import RadiationPressure
-from jaxod._dynamics.relativity import Relativity
-from jaxod._dynamics.third_body import SunAndMoon
-from jaxod._dynamics.tides import SolidTide
 from jaxod._earth.environment import Environment
 from jaxod._earth.frames import to_fixed
 from jaxod._earth.orientation import environment_at
@@ -27,32 +18,13 @@ from jaxod._exceptions import InputError
 from jaxod._formats.orbits import Orbits
 from jaxod._gnss.spans import describe_span
 from jaxod._runtime.precision import require_float64
-from jaxod._satellite import MAX_GRAVITY_DEGREE, Satellite
-from jaxod._simulation.processes import gauss_markov
+from jaxod._satellite import Satellite
 from jaxod._simulation.sky import TABLE_STEP
+from jaxod._simulation.true_forces import true_forces, true_states
 
 # Steps in one compiled call, so that every duration shares one compilation.
 _CHUNK = 120
 _LOWEST_HEIGHT = 120e3
-
-# Accelerations that no force has: sigma by axis at the reference radius (m/s^2), correlation time (s), and the power
-# of the radius that they fade with. The field's own errors are of high degree, the ocean tides of low.
-_REFERENCE_RADIUS = EARTH_RADIUS + 460e3
-_FIELD_ERROR = ((5e-8, 3.5e-8, 3.5e-8), 60.0, 30)
-_MISSING_TIDES = ((5e-8, 3e-8, 4e-8), 400.0, 6)
-
-# The density over that of the filter's table: its median, and the spread of its logarithm by correlation time (s).
-# The median is what GRACE-A met near the solar minimum.
-_DENSITY_LEVEL = 0.13
-_DENSITY_SPREADS = {10 * 86_400.0: 0.3, 6 * 3600.0: 0.15, 600.0: 0.12}
-
-
-class _OtherAtmosphere(Drag):
-    """Drag in an atmosphere with a wider daytime bulge."""
-
-    def acceleration(self, point: Point, states: dict[str, Float[Array, ""]]) -> Float[Array, "3"]:
-        wider = density(point.position, point.environment, bulge_exponent=2.0)
-        return super().acceleration(point, states) * wider / density(point.position, point.environment)
 
 
 def integrated_flight(
@@ -72,13 +44,9 @@ def integrated_flight(
     state = _circular_state(
         radius, craft.inclination, drawn_node if node is None else node, drawn_phase if phase is None else phase
     )
-    forces = _natural_forces() | {
-        "drag": _OtherAtmosphere(craft.drag_area / craft.mass),
-        "radiation": RadiationPressure(craft.radiation_area / craft.mass),
-        "unmodelled": Dmc(),
-    }
+    forces = true_forces(craft, random)
     steps = -(-(len(time) - 1) // _CHUNK) * _CHUNK
-    series = _force_series(craft, radius, steps, random)
+    series = true_states(craft, steps, random)
     force_states = np.stack([series[name] for name in force_state_names(forces)], axis=1)
     environment = environment_at(time[0] + np.arange(steps + 1) * (time[1] - time[0]))
 
@@ -103,16 +71,6 @@ def given_flight(craft: Satellite, time: Shaped[np.ndarray, " epochs"], source: 
     return _as_table(craft, time[known], position[known], velocity[known])
 
 
-@functools.cache
-def _natural_forces() -> dict[str, Force]:
-    return {
-        "gravity": Gravity(MAX_GRAVITY_DEGREE),
-        "sun_and_moon": SunAndMoon(),
-        "solid_tide": SolidTide(),
-        "relativity": Relativity(),
-    }
-
-
 def _circular_state(radius: float, inclination: float, node: float, phase: float) -> Float[np.ndarray, "6"]:
     """With the radius and speed that J2 asks for at this `phase`, or the height would swing by 10 km."""
     to_node = np.array([np.cos(node), np.sin(node), 0.0])
@@ -124,24 +82,6 @@ def _circular_state(radius: float, inclination: float, node: float, phase: float
     speed = np.sqrt(EARTH_GM / radius * (1 + 1.5 * flattening * (1 - 1.5 * tilt)))
     velocity = speed * ((1 + 2 * swing * np.cos(2 * phase)) * forward - 2 * swing * np.sin(2 * phase) * outward)
     return np.concatenate([radius * (1 + swing * np.cos(2 * phase)) * outward, velocity])
-
-
-def _force_series(
-    craft: Satellite, radius: float, steps: int, random: np.random.Generator
-) -> dict[str, Float[np.ndarray, " steps"]]:
-    """The true value of each force's state during each step."""
-    thickening = sum(sigma * gauss_markov(random, (steps,), TABLE_STEP, tau) for tau, sigma in _DENSITY_SPREADS.items())
-    unmodelled = np.zeros((steps, 3))
-    for sigma, tau, power in (_FIELD_ERROR, _MISSING_TIDES):
-        fading = min(_REFERENCE_RADIUS / radius, 1.03) ** power
-        unmodelled += fading * np.array(sigma) * gauss_markov(random, (steps, 3), TABLE_STEP, tau)
-    return {
-        "cd": craft.cd * _DENSITY_LEVEL * np.exp(thickening),
-        # A real body shows the Sun another face as it goes round.
-        "cr": craft.cr
-        * np.exp(0.15 * random.standard_normal() + 0.2 * gauss_markov(random, (steps,), TABLE_STEP, 1e3)),
-        **dict(zip(Dmc().states(), unmodelled.T, strict=True)),
-    }
 
 
 @eqx.filter_jit
