@@ -4,6 +4,7 @@ from jaxod._filter.adaptive_clocks import ReceiverClockNoise, SatelliteClockNois
 from jaxod._filter.adaptive_dynamics import DynamicsNoise
 from jaxod._filter.adaptive_observations import ChannelCodeNoise, ReceiverNoise
 from jaxod._filter.snooping import DataSnooping
+from jaxod._observation.learnt import LearntNoise
 from jaxod._observation.noise import ElevationNoise, UniformNoise
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "DataSnooping",
     "DynamicsNoise",
     "ElevationNoise",
+    "LearntNoise",
     "ReceiverClockNoise",
     "ReceiverNoise",
     "SatelliteClockNoise",
