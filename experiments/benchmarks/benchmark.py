@@ -9,6 +9,7 @@ jaxod uses a GPU where JAX finds one.
 """
 
 import argparse
+import gzip
 import json
 import os
 import platform
@@ -123,13 +124,40 @@ def scaling(folder: Path) -> Iterator[Row]:
     yield Row("ten days in one arc against one day (simulated)", note=f"{probe('long_arc').report['ratio']:.1f} x")
 
 
+def sweeps(folder: Path) -> Iterator[Row]:
+    def sweep(manifest: Path) -> Process:
+        out = tempfile.mkdtemp(dir=folder)
+        return python("-m", "jaxod", "sweep", manifest, "--out", out, cores=CORES[:2], cache=folder / "sweep-cache")
+
+    month = write_copies(folder / "month", 30)
+    for label in ("`jaxod sweep` of 30 days on 2 cores, empty cache", "the same into another folder"):
+        yield Row(label, sweep(month).seconds)
+    few, many = (sweep(write_copies(folder / f"{days}", days)).peak_bytes / 1e9 for days in (93, 930))
+    yield Row("a sweep's memory, 930 days against 93", note=f"{many:.2f} and {few:.2f} GB")
+
+
+def write_copies(folder: Path, days: int) -> Path:
+    """A manifest of copies of the real day, each packed with a name of its own, so that the cache tells them apart."""
+    folder.mkdir()
+    content = gzip.decompress(GRACE_NAV.read_bytes())
+    tables = []
+    for day in range(days):
+        with (nav := folder / f"{days}-{day}.gz").open("wb") as file, gzip.GzipFile(fileobj=file, mode="wb") as packed:
+            packed.write(content)
+        files = {"observations": GRACE_OBSERVATIONS, "nav": nav, "reference": GRACE_REFERENCE}
+        tables += ["[[days]]", 'satellite = "grace-a"', "dates = [2007-03-21]", f'label = "{day}"']
+        tables += [f"{key} = {json.dumps(str(path.absolute()))}" for key, path in files.items()]
+    (folder / "study.toml").write_text("\n".join(tables))
+    return folder / "study.toml"
+
+
 def readers(folder: Path) -> Iterator[Row]:
     for version, (own, other) in probe("readers").report.items():
         yield Row(f"reading {version}", own, f"{other / own:.0f} x georinex")
 
 
 PARTS: dict[str, Callable[[Path], Iterator[Row]]] = {
-    part.__name__: part for part in (propagation, filters, gradients, commands, scaling, readers)
+    part.__name__: part for part in (propagation, filters, gradients, commands, scaling, sweeps, readers)
 }
 
 

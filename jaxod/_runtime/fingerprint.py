@@ -96,8 +96,7 @@ class Fingerprints:
         elif inspect.ismodule(value):
             yield {name: each for name, each in vars(value).items() if not name.startswith("__")}
         elif isinstance(value, type):
-            written = {name: each for name, each in vars(value).items() if _is_written(name, each)}
-            yield from (value.__bases__, written)
+            yield from (value.__bases__, _written(value))
         if isinstance(value, types.FunctionType):
             if own:
                 read = {name: value.__globals__[name] for name in _names(value.__code__) & value.__globals__.keys()}
@@ -107,13 +106,18 @@ class Fingerprints:
                     yield cell.cell_contents
 
 
-def _is_written(name: str, attribute: Any) -> bool:
-    """As against what Python and dataclasses add to a class."""
-    if name.startswith(("__", "_abc_")):
-        return (
-            isinstance(attribute, types.FunctionType) and is_users_module(attribute.__module__) and name != "__repr__"
-        )
-    return not inspect.ismemberdescriptor(attribute)
+def _written(kind: type) -> dict[str, Any]:
+    """A class's attributes, without what Python and dataclasses add."""
+    added = {"__repr__", "__eq__", "__hash__", "__setattr__", "__delattr__", "__replace__", "__annotate_func__"}
+    if getattr(vars(kind).get("__dataclass_params__"), "init", False):
+        added.add("__init__")
+    return {
+        name: each
+        for name, each in vars(kind).items()
+        if name not in added
+        and not inspect.ismemberdescriptor(each)
+        and (inspect.isfunction(each) or not name.startswith(("__", "_abc_")))
+    }
 
 
 def _names(code: types.CodeType) -> set[str]:

@@ -103,14 +103,14 @@ def _complete(
 
 def _functions(model: Any) -> list[UserFunction]:
     def checked(given: Any) -> UserFunction:
-        if not (isinstance(given, str) or callable(given)):
+        if not (isinstance(given, str | UserFunction) or callable(given)):
             cause = f"`model` takes functions, and a {type(given).__name__} is none"
             raise InputError(cause, "Give one that takes a jaxod.Satellite and returns the model.")
         return user_function(given)
 
     if isinstance(model, Mapping):
         return [checked(given)._replace(name=str(name)) for name, given in model.items()]
-    functions = list(map(checked, model if isinstance(model, list | tuple) else [] if model is None else [model]))
+    functions = list(map(checked, model if type(model) in (list, tuple) else [] if model is None else [model]))
     if len({function.name for function in functions}) < len(functions):
         raise InputError("two models have the same name", "Rename one, or in Python give a dictionary by name.")
     return functions

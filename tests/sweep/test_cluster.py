@@ -1,18 +1,25 @@
 import contextlib
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
 import time
 import tomllib
 
+import pandas as pd
 import psutil
 import pytest
 
 import jaxod
 from jaxod._cli.main import main
 from jaxod._runtime import cluster as _cluster
+from jaxod._runtime.user_code import user_function
+from jaxod._sweep.journal import Journal
+from jaxod._sweep.manifest import read_manifest
+from jaxod._sweep.runs import plan
+from tests import own_model
 from tests.sweep.study import assert_same, write_manifest
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -47,6 +54,47 @@ def cluster(tmp_path_factory):
         sockets = [each for process in (scheduler, *workers) for each in psutil.Process(process.pid).net_connections()]
         assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
         yield address, workers, scheduler
+
+
+def test_a_users_network_gives_pythons_orbit_in_run_and_on_workers_that_lack_its_file(
+    cluster, own_mission, tmp_path, command
+):
+    file = shutil.copy(own_model.__file__, tmp_path / "network.py")
+    manifest = write_manifest(own_mission, "[[variants]]\ngrid.learnt.gain = [1, 9]", last=2)
+    manifest.write_text(manifest.read_text().partition("\n")[2])
+    script = f"""
+import os, jaxod, jax._src.xla_bridge
+from jaxod._runtime.user_code import user_function
+function = user_function("{file}:make")
+os.rename("{file}", "{file}.away")
+jaxod.sweep("{manifest}", "{tmp_path}", model=function, scheduler="{cluster[0]}")
+os.rename("{file}.away", "{file}")
+print("backend started:", jax._src.xla_bridge.backends_are_initialized())
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=600)
+    assert (done.stdout, done.stderr) == ("backend started: False\n", "")
+    table = pd.read_csv(tmp_path / "results.csv")
+
+    observations, nav, truth = (
+        own_mission / f"001/{name}.gz" for name in ("observations.rnx", "navigation.rnx", "truth.sp3")
+    )
+    function = user_function(f"{file}:make")
+    model, arc = function.function("grace-a"), jaxod.load_arc(observations, nav=nav)
+    solutions = [
+        jaxod.quick_jit(jaxod.run_filter)(model.with_parameters({"learnt.gain": gain}), arc) for gain in (1, 9)
+    ]
+    errors = [jaxod.compare(solution, truth).position_rms_3d for solution in solutions]
+    assert list(table.position_rms_3d_m[:2]) == pytest.approx(errors, abs=1e-5)
+    assert abs(errors[0] - errors[1]) > 1e-2
+    out = tmp_path / "run"
+    assert (
+        command("run", observations, "--nav", nav, "--satellite", "grace-a", "--model", f"{file}:make", "--out", out)[0]
+        == 0
+    )
+    assert jaxod.compare(out / "orbit.sp3", solutions[0], skip=0).position_rms_3d < 1e-3
+
+    local = plan(read_manifest(manifest, [function]))
+    assert {run.key for job in local for run in job.runs} == set(Journal(tmp_path).outcomes)
 
 
 def test_a_sweep_outlives_a_killed_worker(cluster, manifest, swept, tmp_path):

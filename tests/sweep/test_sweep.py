@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import types
 import weakref
 
 import equinox as eqx
@@ -19,7 +20,7 @@ from jaxod._cli.main import main
 from jaxod._formats import atomic
 from jaxod._runtime import programs
 from jaxod._runtime.compilation import quick_jit
-from jaxod._sweep import batching, readers, runs, satellite_day
+from jaxod._sweep import batching, readers, remote, runs, satellite_day
 from jaxod._sweep.batch import Task
 from jaxod._sweep.manifest import read_manifest
 from tests.sweep.study import DAYS, DEGREE, GRID, assert_same, write_manifest
@@ -147,6 +148,21 @@ def test_a_dead_reader_costs_one_day_and_a_day_that_was_read_is_freed(manifest):
     del arc
     gc.collect()
     assert code() is None
+
+
+def test_a_worker_with_one_thread_is_given_work_for_all_its_devices_and_uses_them(manifest, monkeypatch):
+    jobs, asked = runs.plan(read_manifest(manifest)), []
+    client = types.SimpleNamespace(nthreads=lambda: {"one": 1, "other": 1})
+    monkeypatch.setattr(remote, "submit", lambda client, function, argument: function(argument))
+    monkeypatch.setattr(remote, "result_of", lambda result: result)
+    monkeypatch.setattr(remote, "run_locally", lambda jobs, out, workers, batch_size: asked.append(workers) or [])
+    for platform, days in (("cpu", [3, 3, 2]), ("gpu", [4, 4])):
+        device = types.SimpleNamespace(platform=platform, memory_stats=lambda: None)
+        monkeypatch.setattr(jax, "local_devices", lambda device=device: [device] * 3)
+        parcels = list(remote._parcels(jobs, *remote._parcel_size(jobs, client, None)))
+        assert list(map(len, parcels)) == days
+        remote._work(parcels[0], None, None)
+    assert asked == [3, None]
 
 
 def test_a_killed_sweep_resumes_and_uses_every_device(manifest, swept, tmp_path, monkeypatch):
