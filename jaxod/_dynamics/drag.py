@@ -1,13 +1,12 @@
 """The drag of an atmosphere that turns with the Earth."""
 
-import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxod._component import State, parameter
 from jaxod._dynamics.atmosphere import density
 from jaxod._dynamics.force import Force, Point
-from jaxod._dynamics.vectors import as_leaf, dot
+from jaxod._dynamics.vectors import dot
 
 
 class Drag(Force):
@@ -16,8 +15,10 @@ class Drag(Force):
     The density is that of mean solar activity and can be ten times off. "cd" takes that up, hence its wide prior.
     """
 
-    area_to_mass: Float[ArrayLike, ""] = eqx.field(converter=as_leaf)
-    cd: Float[ArrayLike, ""] = eqx.field(default=2.3, converter=as_leaf)
+    area_to_mass: Float[ArrayLike, ""] = parameter(
+        0.01, bounds=(1e-9, 1e3), unit="m^2/kg", help="Cross-section over mass", scale=1.0
+    )
+    cd: Float[ArrayLike, ""] = parameter(2.3, bounds=(0.0, 100.0), help="Drag coefficient at the start", scale=1.0)
     sigma: Float[ArrayLike, ""] = parameter(8.0, bounds=(1e-2, 100.0), help="Prior sigma of the drag coefficient")
     walk: Float[ArrayLike, ""] = parameter(
         5e-4, bounds=(1e-6, 1.0), unit="1/sqrt(s)", help="Random walk of the drag coefficient"

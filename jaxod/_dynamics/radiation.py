@@ -22,8 +22,10 @@ _MARGIN = 1e-12  # keeps square roots and the arc cosine off the points where th
 class RadiationPressure(Force):
     """Sunlight on `area_to_mass` (m^2/kg), scaled by the state "cr", a random walk that starts at `cr`."""
 
-    area_to_mass: Float[ArrayLike, ""] = eqx.field(converter=as_leaf)
-    cr: Float[ArrayLike, ""] = eqx.field(default=1.3, converter=as_leaf)
+    area_to_mass: Float[ArrayLike, ""] = parameter(
+        0.01, bounds=(1e-9, 1e3), unit="m^2/kg", help="Cross-section over mass", scale=1.0
+    )
+    cr: Float[ArrayLike, ""] = parameter(1.3, bounds=(0.0, 100.0), help="Radiation coefficient at the start", scale=1.0)
     sigma: Float[ArrayLike, ""] = parameter(0.5, bounds=(1e-3, 10.0), help="Prior sigma of the radiation coefficient")
     walk: Float[ArrayLike, ""] = parameter(
         1e-4, bounds=(1e-7, 0.1), unit="1/sqrt(s)", help="Random walk of the radiation coefficient"
@@ -45,7 +47,9 @@ class EarthRadiation(Force):
     The Earth is a uniform diffuse sphere, as bright as it is right below the satellite, so the push is radial.
     """
 
-    area_to_mass: Float[ArrayLike, ""] = eqx.field(converter=as_leaf)
+    area_to_mass: Float[ArrayLike, ""] = parameter(
+        0.01, bounds=(1e-9, 1e3), unit="m^2/kg", help="Cross-section over mass", scale=1.0
+    )
     cr: Float[ArrayLike, ""] = eqx.field(default=1.3, converter=as_leaf)
 
     def acceleration(self, point: Point, states: dict[str, Float[Array, ""]]) -> Float[Array, "3"]:

@@ -21,6 +21,8 @@ from jaxod._satellite import MAX_GRAVITY_DEGREE, Satellite
 # The height that the default empirical accelerations are for, m.
 _USUAL_ALTITUDE = 460e3
 _TIDE_DEGREE = 15
+# Stands for an area of zero, which a parameter on a logarithmic scale cannot hold; m^2/kg.
+_LEAST_AREA_TO_MASS = 1e-9
 
 # The parts' own defaults leave room for the ocean tides. These are the most likely along four real orbits once the
 # tides are modelled.
@@ -42,12 +44,15 @@ def default_forces(method: str, craft: Satellite, degree: int | None, given: Any
         degree = craft.gravity_degree
         if method == "geometric" and craft.gravity_file is None:
             degree = min(degree * 3 // 2, MAX_GRAVITY_DEGREE)
+    drag_ratio, radiation_ratio = (
+        max(area / craft.mass, _LEAST_AREA_TO_MASS) for area in (craft.drag_area, craft.radiation_area)
+    )
     forces: dict[str, Force] = {
         "gravity": Gravity(degree, craft.gravity_file),
         "sun_and_moon": SunAndMoon(),
         "solid_tide": SolidTide(),
-        "drag": Drag(craft.drag_area / craft.mass, craft.cd),
-        "radiation": RadiationPressure(craft.radiation_area / craft.mass, craft.cr),
+        "drag": Drag(drag_ratio, craft.cd),
+        "radiation": RadiationPressure(radiation_ratio, craft.cr),
         "relativity": Relativity(),
         "dmc": Dmc(),
     }
@@ -58,7 +63,7 @@ def default_forces(method: str, craft: Satellite, degree: int | None, given: Any
     forces |= {
         "ocean_tide": OceanTide(degree=_TIDE_DEGREE),
         "pole_tide": PoleTide(drift=isinstance(field, Gravity) and field.is_egm2008),
-        "earth_radiation": EarthRadiation(craft.radiation_area / craft.mass, craft.cr),
+        "earth_radiation": EarthRadiation(radiation_ratio, craft.cr),
     }
     if "ocean_tide" not in given and _has_ocean_tide(given):
         del forces["ocean_tide"]
