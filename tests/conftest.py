@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import astropy_iers_data
 import jax
 import pytest
 from hypothesis import settings
@@ -62,6 +63,24 @@ def faults(data):
     if not (folder := data.parent / "faults").is_dir():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no faulty inputs in {folder}")
     return folder
+
+
+@pytest.fixture(scope="session")
+def old_eop(tmp_path_factory):
+    """Writes a finals2000A that is so many days old on 2020-01-01. Its predicted UT1 drifts off by 0.1 ms a day."""
+    lines, today = Path(astropy_iers_data.IERS_A_FILE).read_text().splitlines(), 58849
+
+    def write(age):
+        table = []
+        for line in lines:
+            if -10 <= (ahead := int(float(line[7:15])) - today + age) <= age + 60:
+                predicted = f"{line[:16]}P{line[17:57]}P{float(line[58:68]) + 1e-4 * ahead:10.7f}{line[68:]}"
+                table.append(predicted if ahead > 0 else line)
+        path = tmp_path_factory.mktemp("eop") / "finals2000A.daily"
+        path.write_text("\n".join(table) + "\n")
+        return path
+
+    return write
 
 
 @pytest.fixture(scope="session")

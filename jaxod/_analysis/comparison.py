@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Shaped
 
+from jaxod._analysis.frame_rotation import rotation_notice
 from jaxod._constants import EARTH_ROTATION_RATE, SPEED_OF_LIGHT
 from jaxod._earth.frames import orbit_axes
 from jaxod._exceptions import InputError, JaxodWarning
+from jaxod._formats.orbit_checks import TURNED_FRAME
 from jaxod._formats.orbits import Orbits
 from jaxod._formats.reading import read_orbits
 from jaxod._formats.spacecraft import Owner
@@ -106,7 +108,11 @@ def compare(orbit: Any, reference: Any, *, skip: float = SETTLING_TIME, sp3_id: 
     scored = (own.time - own.time[0]) / np.timedelta64(1, "s") >= skip
     if not (common & scored).any():
         raise _nothing_in_common(own, other, scored, skip)
-    _warn_of_predictions(other, own.time[common & scored])
+    counted = common & scored
+    _warn_of_predictions(other, own.time[counted])
+    turned = [file for orbit in (own, other) if TURNED_FRAME in orbit.frame for file in orbit.sources]
+    if turned and (notice := rotation_notice(own.time[counted], position[counted], errors[0, counted])):
+        warnings.warn(f"{', '.join(turned)}: {notice}", JaxodWarning, stacklevel=2)
     axes = orbit_axes(position[common], (velocity + np.cross([0.0, 0.0, EARTH_ROTATION_RATE], position))[common])
     position_error, velocity_error = np.einsum("eij,kej->kei", axes, errors[:, common])
     return Comparison(own.time[common], position_error, velocity_error, scored[common])

@@ -12,6 +12,7 @@ from jaxod._analysis.comparison import AXES, Comparison, solution_orbit
 from jaxod._analysis.summary import summarise
 from jaxod._arc import Arc
 from jaxod._constants import VERSION
+from jaxod._earth.orientation_error import table_date
 from jaxod._exceptions import JaxodError
 from jaxod._filter.flags import Status
 from jaxod._filter.solution import Solution
@@ -71,7 +72,8 @@ def write_sp3(path: FilePath, solution: Solution, *, sp3_id: str = "L01") -> Non
 
 def _comments(solution: Solution) -> list[str]:
     kind = "smoothed: not real time" if solution.smoothed else "filtered"
-    return [f"jaxod {VERSION}, {solution.method}", kind, "centre of mass"]
+    orientation = f"Earth orientation measured up to {table_date(solution.earth_orientation_date)}"
+    return [f"jaxod {VERSION}, {solution.method}", kind, "centre of mass", orientation]
 
 
 def _format_solution_sp3(solution: Solution, sp3_id: str) -> str:

@@ -9,6 +9,7 @@ from jaxtyping import Bool, Shaped
 
 from jaxod._analysis.comparison import SETTLING_TIME, Comparison
 from jaxod._arc import satellite_name
+from jaxod._earth.orientation_error import table_date
 from jaxod._filter.flags import Flag, Status
 from jaxod._filter.solution import Solution
 
@@ -24,7 +25,8 @@ def summarise(solution: Solution, comparison: Comparison | None = None) -> dict[
     time = result.time.astype("datetime64[ns]")
     estimated = time[result.valid]
     settled = result.valid & ((time - estimated[0]) / np.timedelta64(1, "s") >= SETTLING_TIME)
-    variance = np.trace(result.covariance[:, :3, :3], axis1=1, axis2=2)
+    variance = np.trace(result.covariance_fixed[:, :3, :3], axis1=1, axis2=2)
+    inertial_variance = np.trace(result.covariance[:, :3, :3], axis1=1, axis2=2)
     in_use = np.sum(result.flags[:, 0] == Flag.USED, axis=1)
     excluded = Counter(result.satellite[(result.flags == Flag.EXCLUDED).any(axis=1)].tolist())
     summary = {
@@ -37,6 +39,10 @@ def summarise(solution: Solution, comparison: Comparison | None = None) -> dict[
         "epochs": len(estimated),
         "log_likelihood": _number(result.log_likelihood),
         "formal_error_3d_m": _root_mean(variance[settled if settled.any() else result.valid]),
+        "earth_orientation": {
+            "measured_until": str(table_date(result.earth_orientation_date)),
+            "error_m": round(_root_mean((inertial_variance - variance)[result.valid]) or 0.0, 4),
+        },
         "chi_square_per_observation": _number(result.chi_square),
         "code": _observations(result, 0),
         "phase": _observations(result, 1),

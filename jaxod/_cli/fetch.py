@@ -42,6 +42,14 @@ def precise(date: Date, out: Out = Path(), base_url: BaseUrl = None) -> None:
     _print_paths(fetch_precise(date, out, base_url))
 
 
+@fetch.command()
+def eop(out: Out = Path(), base_url: BaseUrl = None) -> None:
+    """Today's table of Earth orientation, for --eop (4 MB)."""
+    from jaxod._download.earth_orientation import fetch_eop
+
+    _print_paths(fetch_eop(out, base_url))
+
+
 @fetch.command(no_args_is_help=True)
 def mission(
     name: Annotated[str, Argument(metavar="NAME", help="grace-a to grace-d, champ, or swarm-a to swarm-c.")],

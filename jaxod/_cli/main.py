@@ -16,6 +16,7 @@ from jaxod._cli.compare import compare
 from jaxod._cli.console import printable, warn
 from jaxod._cli.demo import demo
 from jaxod._cli.fetch import fetch
+from jaxod._cli.file_lists import with_options_repeated
 from jaxod._cli.inspect import inspect
 from jaxod._cli.interruption import exit_when_interrupted
 from jaxod._cli.report import report
@@ -59,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.simplefilter("default", JaxodWarning)
         warnings.showwarning = warn
         try:
-            app(arguments, prog_name="jaxod")
+            app(with_options_repeated(sys.argv[1:] if arguments is None else arguments), prog_name="jaxod")
         except JaxodError as error:
             _fail(error, 2 if isinstance(error, InputError) else 1)
         except MemoryError:

@@ -7,18 +7,17 @@ from typer import Option
 
 from jaxod._constants import METHODS
 
-Nav = Annotated[list[Path] | None, Option(metavar="FILE", help="Broadcast ephemeris (RINEX). May be repeated.")]
-Sp3 = Annotated[
-    list[Path] | None, Option(metavar="FILE", help="Precise GNSS orbits, in place of --nav. May be repeated.")
-]
-Clk = Annotated[list[Path] | None, Option(metavar="FILE", help="Precise clocks to go with --sp3. May be repeated.")]
+Nav = Annotated[list[Path] | None, Option(metavar="FILE", help="Broadcast ephemeris (RINEX). One or more.")]
+Sp3 = Annotated[list[Path] | None, Option(metavar="FILE", help="Precise GNSS orbits, in place of --nav. One or more.")]
+Clk = Annotated[list[Path] | None, Option(metavar="FILE", help="Precise clocks to go with --sp3. One or more.")]
 Antex = Annotated[Path | None, Option(metavar="FILE", help="GNSS antenna offsets to go with --sp3.")]
-Bias = Annotated[
-    list[Path] | None, Option(metavar="FILE", help="GNSS code biases (Bias-SINEX or DCB). May be repeated.")
+Eop = Annotated[
+    Path | None, Option(metavar="FILE", help="Earth orientation (IERS finals2000A). Default: astropy-iers-data's.")
 ]
+Bias = Annotated[list[Path] | None, Option(metavar="FILE", help="GNSS code biases (Bias-SINEX or DCB). One or more.")]
 Attitude = Annotated[
     list[Path] | None,
-    Option(metavar="FILE", help="SCA1B, CCSDS AEM or TU Graz's. May be repeated. Default: nominal flight."),
+    Option(metavar="FILE", help="SCA1B, CCSDS AEM or TU Graz's. One or more. Default: nominal flight."),
 ]
 SATELLITE = Option(metavar="NAME|FILE.toml", help="A preset, such as grace-a, or your own satellite.")
 Method = Annotated[
@@ -52,8 +51,6 @@ Start = Annotated[str | None, Option(metavar="TIME", help="First GPS time to use
 End = Annotated[str | None, Option(metavar="TIME", help="Last GPS time to use.")]
 Reference = Annotated[
     list[Path] | None,
-    Option(
-        metavar="FILE", help="The satellite's reference orbit (SP3, GNV1B, OEM, EOF or TU Graz's). May be repeated."
-    ),
+    Option(metavar="FILE", help="The satellite's reference orbit (SP3, GNV1B, OEM, EOF or TU Graz's). One or more."),
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A dask scheduler whose workers take the days.")]

@@ -15,7 +15,7 @@ from jaxod._earth.timescales import GPS_EPOCH, Times, from_gps, to_gps
 from jaxod._exceptions import InputError, JaxodWarning
 
 MJD_ZERO = np.datetime64("1858-11-17", "D")
-NEWER_TABLE = "Get a current table with `jaxod fetch eop`, and give it as `eop`."
+NEWER_TABLE = "Get a current table with `jaxod fetch eop`, and give it as `eop`, or to a navigator's `set_eop`."
 
 _DAY = np.timedelta64(1, "D")
 _FIRST_DAY = GPS_EPOCH.astype("datetime64[D]") - 2 * _DAY
@@ -44,6 +44,10 @@ class OrientationTable(NamedTuple):
     measured_until: np.datetime64  # the table's date: later days are predicted
     source: str = ""  # the user's file
 
+    @property
+    def last_day(self) -> np.datetime64:
+        return self.first_day + (len(self.values) - 1) * _DAY
+
     def days(self, times: Times) -> Float[np.ndarray, "*times"]:
         return (from_gps(times, "UTC") - self.first_day) / _DAY
 
@@ -66,7 +70,7 @@ def orientation_parameters(times: Times, table: OrientationTable | None = None) 
         raise InputError(cause, "Give finals2000A.all, or leave `eop` out.", table.source)
     if np.any(days > last):
         warnings.warn(
-            f"Earth orientation is known up to {table.first_day + last * _DAY}; its last values stand in for later "
+            f"Earth orientation is known up to {table.last_day}; its last values stand in for later "
             f"dates. {NEWER_TABLE}",
             JaxodWarning,
             stacklevel=3,

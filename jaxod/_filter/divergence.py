@@ -29,6 +29,7 @@ class Divergence(eqx.Module):
     """The filter has diverged while it has been at odds with the data for long, or knows next to nothing of the orbit.
 
     An epoch is at odds if it shows a manoeuvre, if its codes fit badly, or if most are refused and few phases hold.
+    The last three fields are those of the test of the time tags.
     """
 
     patience: Float[Array, ""] = parameter(
@@ -46,6 +47,15 @@ class Divergence(eqx.Module):
     holding_phases: Float[Array, ""] = parameter(5.0, bounds=(1.0, 100.0), help="so many sound phases hold the orbit")
     lost_sigma: Float[Array, ""] = parameter(
         1e5, bounds=(1.0, 1e7), unit="m", help="formal error at which observations no longer hold the orbit"
+    )
+    phase_tag_tolerance: Float[Array, ""] = parameter(
+        6e-4, bounds=(1e-5, 1e3), unit="s", help="error of the time tags that 2.3 m along the GNSS orbits would mimic"
+    )
+    code_tag_tolerance: Float[Array, ""] = parameter(
+        3e-3, bounds=(1e-5, 1e3), unit="s", help="the same by the codes, whose errors are larger and last for a pass"
+    )
+    tag_gate: Float[Array, ""] = parameter(
+        60.0, bounds=(1.0, 1e6), unit="sigma", help="sum of the evidence beyond a tolerance at which the tags are wrong"
     )
 
     def symptoms(

@@ -22,3 +22,4 @@ class Status(enum.IntEnum):
     DIVERGED = 1  # the orbit and the observations disagree for long
     NOT_FINITE = 2
     NO_DATA = 3
+    BAD_TIME_TAGS = 4  # they disagree with the ranges, so the orbit is off along its track

@@ -11,9 +11,10 @@ from jaxtyping import Array, Float, Int
 
 from jaxod._arc import Arc
 from jaxod._dynamics.integrator import COSTLY
+from jaxod._earth.orientation_error import orbit_covariances
 from jaxod._filter.configuration import configure_for, make_layout
 from jaxod._filter.flags import Flag, Status
-from jaxod._filter.layout import POSITION, VELOCITY, Layout
+from jaxod._filter.layout import ORBIT, POSITION, VELOCITY, Layout
 from jaxod._filter.parts import Parts
 from jaxod._filter.replay import Estimates, replay
 from jaxod._filter.screening import Editing
@@ -51,6 +52,7 @@ def record_run(model: Parts, arc: Arc) -> Record:
 def assemble(model: Parts, arc: Arc, records: Record) -> Solution:
     epochs, editing = arc.epochs, records.editing
     fates = jax.vmap(flags)(records, epochs)
+    status, time_tag_error = run_status(model.divergence, arc.setup.step, records, epochs, fates)
     return Solution(
         time=epochs.time,
         valid=epochs.running,
@@ -60,7 +62,9 @@ def assemble(model: Parts, arc: Arc, records: Record) -> Solution:
         flags=fates,
         manoeuvre=editing.manoeuvre,
         clock_jump=editing.clock_jump,
-        status=run_status(model.divergence, arc.setup.step, records, fates),
+        status=status,
+        time_tag_error=time_tag_error,
+        earth_orientation_date=jnp.max(epochs.environment.measured_until),
         smoothed=False,
         _editing=editing,
         _wind_up=records.wind_up,
@@ -99,12 +103,14 @@ def _estimated(
     def by_kind(rows: Array) -> Array:
         return jnp.where(fates != Flag.ABSENT, jnp.pad(rows, ((0, 0), (0, 2 - rows.shape[1]), (0, 0))), 0.0)
 
+    covariance, covariance_fixed = orbit_covariances(epochs.environment, state[:, ORBIT], estimates.orbit_covariance)
     positive = estimates.variance > 0
     sigma = jnp.where(positive, jnp.sqrt(jnp.where(positive, estimates.variance, 1.0)), 0.0)
     return {
         "position": position,
         "velocity": velocity,
-        "covariance": estimates.orbit_covariance,
+        "covariance": covariance,
+        "covariance_fixed": covariance_fixed,
         "position_fixed": jnp.sum(epochs.environment.to_fixed * position[:, None], axis=-1),
         "velocity_fixed": jnp.sum(epochs.environment.to_fixed * relative_velocity[:, None], axis=-1),
         "states": _by_name(layout, state, epochs.slot),

@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxod._exceptions import InputError
+from jaxod._filter.diagnosis import diagnose
 from jaxod._filter.flags import Status
 from jaxod._filter.layout import Layout
 from jaxod._filter.screening import Editing
@@ -27,9 +29,10 @@ class Solution(eqx.Module):
     valid: Bool[Array, "*epochs"]
     position: Float[Array, "*epochs 3"]  # centre of mass, GCRF
     velocity: Float[Array, "*epochs 3"]
-    covariance: Float[Array, "*epochs 6 6"]  # of those two
+    covariance: Float[Array, "*epochs 6 6"]  # of those two, with the error of a predicted Earth orientation
     position_fixed: Float[Array, "*epochs 3"]  # ITRF
     velocity_fixed: Float[Array, "*epochs 3"]
+    covariance_fixed: Float[Array, "*epochs 6 6"]
     states: dict[str, Float[Array, "..."]]  # the other states by name, those of satellites by channel
     sigmas: dict[str, Float[Array, "..."]]
 
@@ -45,6 +48,8 @@ class Solution(eqx.Module):
     log_likelihood: Float[Array, "*arcs"]  # with a price for each rejected observation; see `log_likelihood`
     chi_square: Float[Array, "*arcs"]  # of the innovations, per degree of freedom: 1 if the model holds
     status: Int[Array, "*arcs"]  # see Status
+    time_tag_error: Float[Array, "*arcs"]  # how late the tags are, s, if the status says that they are wrong; else 0
+    earth_orientation_date: Int[Array, "*arcs"]  # the last day that its table has measured, as datetime64[D] counts
     method: str = eqx.field(static=True)
     smoothed: bool = eqx.field(static=True)  # if so, it uses later data and is not real time
     _editing: Editing
@@ -63,6 +68,12 @@ class Solution(eqx.Module):
             raise TypeError("only stacked solutions can be indexed")
         chosen = np.arange(math.prod(stacked)).reshape(stacked)[index]  # NumPy checks the range, which JAX does not
         return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[len(stacked) :])[chosen], self)
+
+    def diagnose(self) -> list[str]:
+        """What looks wrong with the run, and its likely cause. If the status is not OK, the first item says why."""
+        if np.ndim(self.status):
+            raise InputError("this solution holds several arcs", "Take one out with jax.tree.map(lambda x: x[i], ...).")
+        return diagnose(self)
 
     def to_xarray(self) -> Any:
         """The valid epochs as an `xarray.Dataset` by time and satellite, with units: what `solution.nc` holds."""

@@ -1,6 +1,7 @@
 """From what the filter recorded to what became of each observation, each epoch and the run."""
 
 import functools
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +13,19 @@ from jaxod._filter.divergence import Divergence, Doubt, Symptoms
 from jaxod._filter.flags import Flag, Status
 from jaxod._filter.layout import POSITION
 from jaxod._filter.step import Record
+from jaxod._filter.time_tags import (
+    Fit,
+    Ranges,
+    TagDoubt,
+    fit_tag_error,
+    is_due,
+    judge_tags,
+    no_ranges,
+    no_tag_doubt,
+    phase_breaks,
+    ranges_of,
+    stride,
+)
 
 
 def flags(record: Record, epoch: Epoch) -> Int[Array, "2 channels"]:
@@ -31,21 +45,59 @@ def no_doubt() -> Doubt:
     return Doubt(jnp.zeros(()), jnp.zeros(()))
 
 
+class TagWatch(NamedTuple):
+    """What the test of the time tags carries from one live epoch to the next."""
+
+    doubt: TagDoubt
+    earlier: Ranges  # at the latest test
+    breaks: Int[Array, " channels"]
+
+
+def new_tag_watch(channels: int) -> TagWatch:
+    ranges = no_ranges(channels)
+    return TagWatch(no_tag_doubt(), ranges, ranges.breaks)
+
+
 def epoch_status(
-    rule: Divergence, step: float, doubt: Doubt, record: Record, fates: Int[Array, "2 channels"]
-) -> tuple[Doubt, Int[Array, ""]]:
-    """The doubt after an epoch with these flags, and its `Status`."""
+    rule: Divergence,
+    step: float,
+    doubt: Doubt,
+    watch: TagWatch,
+    record: Record,
+    epoch: Epoch,
+    fates: Int[Array, "2 channels"],
+) -> tuple[Doubt, TagWatch, Int[Array, ""]]:
+    """What is remembered after an epoch with these flags, and its `Status`."""
     doubt, diverged = rule.judge(step, doubt, _symptoms(rule, record, fates))
-    return doubt, _status(is_sound(record.state, record.variance), diverged, fates)
+    now = ranges_of(record, epoch, watch.breaks + phase_breaks(epoch))
+    tag_doubt, bad_tags = judge_tags(rule, watch.doubt, fit_tag_error(step, watch.earlier, now, record, epoch))
+    watch = TagWatch(
+        tag_doubt, jax.tree.map(functools.partial(jnp.where, is_due(step, epoch)), now, watch.earlier), now.breaks
+    )
+    return doubt, watch, _status(is_sound(record.state, record.variance), bad_tags, diverged, fates)
 
 
 def run_status(
-    rule: Divergence, step: float, records: Record, fates: Int[Array, "epochs 2 channels"]
-) -> Int[Array, ""]:
-    """The worst of the epochs', except that any data at all are enough."""
+    rule: Divergence, step: float, records: Record, epochs: Epoch, fates: Int[Array, "epochs 2 channels"]
+) -> tuple[Int[Array, ""], Float[Array, ""]]:
+    """The worst of the epochs', except that any data at all are enough; and how late the time tags are, if wrong."""
+    rule, records, epochs = jax.lax.stop_gradient((rule, records, epochs))
     symptoms = jax.vmap(functools.partial(_symptoms, rule))(records, fates)
-    diverged = jax.lax.scan(functools.partial(rule.judge, step), no_doubt(), symptoms)[1]
-    return _status(is_sound(records.state, records.variance), diverged.any(), fates)
+    ranges = jax.vmap(ranges_of)(records, epochs, jnp.cumsum(phase_breaks(epochs), axis=0))
+    earlier = jax.tree.map(
+        lambda leaf: jnp.concatenate([jnp.zeros_like(leaf[: stride(step)]), leaf[: -stride(step)]]), ranges
+    )
+    fits = jax.vmap(functools.partial(fit_tag_error, step))(earlier, ranges, records, epochs)
+
+    def judge(doubts: tuple[Doubt, TagDoubt], each: tuple[Symptoms, Fit]) -> tuple[tuple[Doubt, TagDoubt], Any]:
+        doubt, diverged = rule.judge(step, doubts[0], each[0])
+        tag_doubt, bad_tags = judge_tags(rule, doubts[1], each[1])
+        return (doubt, tag_doubt), (diverged, bad_tags, tag_doubt.error)
+
+    diverged, bad_tags, errors = jax.lax.scan(judge, (no_doubt(), no_tag_doubt()), (symptoms, fits))[1]
+    counted = bad_tags & (fits.weight.sum(axis=1) > 0)
+    status = _status(is_sound(records.state, records.variance), bad_tags.any(), diverged.any(), fates)
+    return status, jnp.sum(counted * errors) / jnp.maximum(counted.sum(), 1)
 
 
 def _symptoms(rule: Divergence, record: Record, fates: Int[Array, "2 channels"]) -> Symptoms:
@@ -53,10 +105,13 @@ def _symptoms(rule: Divergence, record: Record, fates: Int[Array, "2 channels"])
 
 
 def _status(
-    sound: Bool[Array, ""], diverged: Bool[Array, ""], fates: Int[Array, "*epochs 2 channels"]
+    sound: Bool[Array, ""],
+    bad_tags: Bool[Array, ""],
+    diverged: Bool[Array, ""],
+    fates: Int[Array, "*epochs 2 channels"],
 ) -> Int[Array, ""]:
-    faults = [~sound, diverged, ~(fates == Flag.USED).any()]
-    return jnp.select(faults, [Status.NOT_FINITE, Status.DIVERGED, Status.NO_DATA], Status.OK)
+    faults = [~sound, bad_tags, diverged, ~(fates == Flag.USED).any()]
+    return jnp.select(faults, [Status.NOT_FINITE, Status.BAD_TIME_TAGS, Status.DIVERGED, Status.NO_DATA], Status.OK)
 
 
 def is_sound(state: Float[Array, "*epochs states"], variance: Float[Array, "*epochs states"]) -> Bool[Array, ""]:

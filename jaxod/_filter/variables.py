@@ -6,7 +6,9 @@ import jax
 import numpy as np
 
 from jaxod._arc import satellite_name
+from jaxod._constants import EARTH_ROTATION_RATE
 from jaxod._earth.frames import orbit_axes
+from jaxod._earth.orientation_error import table_date
 from jaxod._exceptions import InputError
 from jaxod._filter.flags import Flag, Status
 from jaxod._filter.layout import Layout
@@ -40,11 +42,15 @@ def solution_variables(solution: Any, layout: Layout) -> tuple[dict[str, Variabl
 
     with np.errstate(invalid="ignore"):  # epochs without an estimate have no axes
         axes = orbit_axes(solution.position, solution.velocity)
+        turning = np.cross([0.0, 0.0, EARTH_ROTATION_RATE], solution.position_fixed)
+        fixed_axes = orbit_axes(solution.position_fixed, solution.velocity_fixed + turning)
     for name, unit, part in (("position", "m", slice(3)), ("velocity", "m/s", slice(3, 6))):
         add(name, getattr(solution, name), unit, f"{name} of the centre of mass, GCRF", "xyz")
         add(f"{name}_fixed", getattr(solution, f"{name}_fixed"), unit, f"{name} of the centre of mass, ITRF", "xyz")
         variance = np.einsum("eai,eij,eaj->ea", axes, solution.covariance[:, part, part], axes)
         add(f"{name}_sigma", np.sqrt(np.abs(variance)), unit, f"formal error of the {name}", "axis")
+        variance = np.einsum("eai,eij,eaj->ea", fixed_axes, solution.covariance_fixed[:, part, part], fixed_axes)
+        add(f"{name}_fixed_sigma", np.sqrt(np.abs(variance)), unit, f"formal error of the ITRF {name}", "axis")
     add("covariance", solution.covariance, "m and m/s, squared", "of position and velocity, GCRF", "row", "column")
     for name, values in solution.states.items():
         add(name, values, layout[name].unit, f"state {name}")
@@ -70,6 +76,7 @@ def solution_variables(solution: Any, layout: Layout) -> tuple[dict[str, Variabl
         "method": solution.method,
         "estimate": "smoothed, not real time" if solution.smoothed else "filtered",
         "status": Status(int(solution.status)).name.lower(),
+        "earth_orientation_date": str(table_date(solution.earth_orientation_date)),
         "log_likelihood": float(solution.log_likelihood),
         "chi_square": float(solution.chi_square),
     }

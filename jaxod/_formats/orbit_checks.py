@@ -17,6 +17,8 @@ from jaxod._formats.orbits import Orbits
 
 Vectors = Float[np.ndarray, "epochs satellites 3"]
 
+TURNED_FRAME = "ITRF (from"  # how the frame of an orbit that was inertial begins
+
 _SPIN = np.array([0.0, 0.0, EARTH_ROTATION_RATE])
 _NODES = 7
 # Records that are further apart than this, in radians of the orbit, tell too little of its derivatives.
@@ -114,7 +116,7 @@ def _fixed(orbits: Orbits, frame: str | None) -> Orbits:
     position, velocity = (np.einsum("eij,esj->esi", rotation, each) for each in orbits.as_table()[2][:2])
     position, velocity = to_fixed(environment, position, velocity)
     known_velocity = None if orbits.velocity is None else velocity
-    return replace(orbits, position=position, velocity=known_velocity, frame=f"ITRF (from {frame})")
+    return replace(orbits, position=position, velocity=known_velocity, frame=f"{TURNED_FRAME} {frame})")
 
 
 def _rate(orbits: Orbits, values: Vectors) -> Vectors:

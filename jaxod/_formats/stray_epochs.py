@@ -18,7 +18,7 @@ _ISOLATION = ((SUSPECT_JUMP, 2), (6 * 3600.0, MOST_STRAYS), (30 * 86_400.0, np.i
 # A group with more than this share of the largest group's epochs is part of the bulk.
 _BULK_SHARE = 0.25
 # A jump out of the file's order and back is a wrong date, if it is longer than this, s.
-_DETOUR = 600.0
+DETOUR = 600.0
 _LISTED = 5
 
 
@@ -56,10 +56,14 @@ def select_rows(observations: Observations, rows: Bool[np.ndarray, " rows"] | sl
 def _on_detour(seconds: Float[np.ndarray, " epochs"]) -> Bool[np.ndarray, " epochs"]:
     """A few epochs after which the file goes on where it left off."""
     stray = np.zeros(len(seconds), bool)
-    jumps = np.flatnonzero(np.abs(np.diff(seconds)) > _DETOUR)
+    jumps = np.flatnonzero(np.abs(np.diff(seconds)) > DETOUR)
     for away, back in pairwise(jumps):
-        if back - away <= MOST_STRAYS and not stray[away] and 0 <= seconds[back + 1] - seconds[away] <= _DETOUR:
+        if back - away <= MOST_STRAYS and not stray[away] and 0 <= seconds[back + 1] - seconds[away] <= DETOUR:
             stray[away + 1 : back + 1] = True
+    if len(jumps):  # at the file's ends there is no way back, but the order still tells
+        first, last = jumps[[0, -1]]
+        stray[0] |= first == 0 and seconds[1] < seconds[0] and not stray[1]
+        stray[-1] |= last == len(seconds) - 2 and seconds[-1] < seconds[-2] and not stray[-2]
     return stray & (stray.mean() <= _BULK_SHARE)  # more is a file in no order
 
 

@@ -110,6 +110,12 @@ class Preparation:
         leaves: dict[str, Any] = {"time": time, "running": running, "tag_offset": grid.tag_offset, **channels}
         return Epoch(environment=environment, **leaves)
 
+    def restart(self) -> None:
+        """Forget all observations so far."""
+        for name, stage in vars(self).items():
+            if dataclasses.is_dataclass(stage) and not isinstance(stage, type):
+                setattr(self, name, type(stage)())
+
     def turn(self, rotation: Float[np.ndarray, "3 3"]) -> None:
         """Take the first fix, or the search for it, into the GCRF of another Earth orientation."""
         self._search.turn(rotation)

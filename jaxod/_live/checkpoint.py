@@ -18,16 +18,17 @@ import numpy as np
 
 from jaxod._arc import Setup
 from jaxod._constants import VERSION
+from jaxod._earth.iers_table import OrientationTable
 from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._filter.configuration import make_layout
 from jaxod._filter.divergence import Doubt
 from jaxod._filter.layout import Layout
-from jaxod._filter.step import Estimate
 from jaxod._formats.atomic import write_file
 from jaxod._formats.text import FilePath
 from jaxod._gnss.preparation import Preparation
 from jaxod._live.ephemerides import EphemerisStore
 from jaxod._live.migration import forces_newer_than, from_version_1
+from jaxod._live.reorientation import orientation_in_use, reoriented
 from jaxod._live.stepping import Progress, start_from
 from jaxod._model.identity import differences, part_classes, part_settings
 from jaxod._model.model import Model
@@ -74,12 +75,16 @@ def write_checkpoint(
     }
     if attitude is not None:
         arrays["attitude"] = attitude
-    groups = {"preparation": preparation.to_arrays(), "ephemeris": store.to_arrays()}
+    groups: dict[str, Arrays] = {"preparation": preparation.to_arrays(), "ephemeris": store.to_arrays()}
+    arrays["to_fixed"] = orientation_in_use(preparation, last_tag)
+    if (table := preparation.orientation) is not None:
+        groups["orientation"] = (table if progress is None else table.since(progress.time))._asdict()
     if progress is not None:
+        groups["tags"] = _named_leaves(progress.tags)
         arrays |= {"time": progress.time, "satellites": np.array(progress.satellites, str)}
-        arrays |= {"doubt": np.array(progress.doubt), "diverged": progress.diverged}
-        groups["estimate"] = _named_leaves(progress.estimate)
-        state, arrays["covariance"] = groups["estimate"].pop("state"), groups["estimate"].pop("covariance")
+        arrays |= {"doubt": np.array(progress.doubt), "diverged": progress.diverged, "bad_tags": progress.bad_tags}
+        groups["estimate"] = leaves = _named_leaves(progress.estimate)
+        state, arrays["covariance"] = leaves.pop("state"), leaves.pop("covariance")
         groups["state"] = {block.name: state[block.span] for block in layout.blocks}
     arrays |= {f"{group}.{name}": array for group, members in groups.items() for name, array in members.items()}
     content = io.BytesIO()
@@ -98,6 +103,11 @@ def read_checkpoint(
         _check_identity(arrays, model)
         progress = _read_progress(arrays, model, preparation) if "time" in arrays else None
         store, last_tag = EphemerisStore(_group(arrays, "ephemeris")), arrays["last_tag"][()]
+        if table := _group(arrays, "orientation"):
+            table = {name: table[name][()] for name in OrientationTable._fields}
+            preparation.orientation = OrientationTable(**table)  # type: ignore[arg-type]
+        if "to_fixed" in arrays:  # the installed table may have changed since
+            progress = reoriented(preparation, progress, last_tag, arrays["to_fixed"])
         saved = json.loads(str(arrays["parameters"]))
     except InputError as error:
         raise InputError(error.cause, error.remedy, path) from None
@@ -167,7 +177,7 @@ def _read_progress(arrays: Arrays, model: Model, preparation: Preparation) -> Pr
     layout, setup = filter_shape(model, preparation)
     if preparation.start is None:
         raise KeyError("the first fix")
-    fresh = start_from(model, setup, layout.channels, preparation.start).estimate
+    fresh = start_from(model, setup, layout.channels, preparation.start)
 
     # The covariance's rows are in the saved order of the blocks, which need not be today's.
     names, states = arrays["blocks"].tolist(), _group(arrays, "state")
@@ -177,15 +187,25 @@ def _read_progress(arrays: Arrays, model: Model, preparation: Preparation) -> Pr
     saved["state"] = np.concatenate([states[block.name] for block in layout.blocks])
     saved["covariance"] = arrays["covariance"][np.ix_(order, order)]
 
-    # What the filter did not yet carry when the file was written starts afresh.
+    return Progress(
+        time=arrays["time"][()],
+        estimate=_filled(fresh.estimate, saved),
+        satellites=tuple(arrays["satellites"].tolist()),
+        doubt=Doubt(arrays["doubt"][0, ...], arrays["doubt"][1, ...]),
+        diverged=bool(arrays["diverged"]),
+        tags=_filled(fresh.tags, _group(arrays, "tags")),
+        bad_tags=bool(arrays.get("bad_tags", False)),
+    )
+
+
+def _filled(fresh: Any, saved: Arrays) -> Any:
+    """What the filter did not yet carry when the file was written starts afresh."""
     leaves = []
     for name, leaf in _named_leaves(fresh).items():
         leaves.append(saved.get(name, leaf).astype(leaf.dtype))
         if leaves[-1].shape != leaf.shape:
             raise InputError(f"this state is of another model: its {name} has another size", _START_AFRESH)
-    estimate = jax.tree.unflatten(jax.tree.structure(fresh), leaves)
-    doubt = Doubt(arrays["doubt"][0, ...], arrays["doubt"][1, ...])
-    return Progress(arrays["time"][()], estimate, tuple(arrays["satellites"].tolist()), doubt, bool(arrays["diverged"]))
+    return jax.tree.unflatten(jax.tree.structure(fresh), leaves)
 
 
 def _parts(model: Model) -> list[str]:
@@ -197,8 +217,8 @@ def _parameters(model: Model) -> dict[str, Any]:
     return model.parameters() | {"antenna_offset": np.asarray(model.antenna.offset).tolist()}
 
 
-def _named_leaves(estimate: Estimate) -> dict[str, np.ndarray]:
-    leaves = jax.tree.leaves_with_path(estimate)
+def _named_leaves(tree: Any) -> dict[str, np.ndarray]:
+    leaves = jax.tree.leaves_with_path(tree)
     return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in leaves}
 
 

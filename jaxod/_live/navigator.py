@@ -1,19 +1,24 @@
 """`Navigator`: the filter in real time."""
 
+import copy
 import warnings
 from collections.abc import Iterable, Iterator
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
 from numpy.typing import ArrayLike
 
 from jaxod._earth.environment import Environment
 from jaxod._earth.orientation import environment_at
+from jaxod._earth.timescales import GPS_EPOCH
 from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._filter.layout import ORBIT
+from jaxod._formats.finals import read_finals
 from jaxod._formats.reading import read_navigation, read_observations
+from jaxod._formats.stray_epochs import DETOUR, MOST_STRAYS, SUSPECT_JUMP
 from jaxod._formats.text import FilePath
+from jaxod._gnss.broadcast import BroadcastEphemeris
 from jaxod._gnss.load import Source
 from jaxod._gnss.preparation import Preparation, checked_systems
 from jaxod._gnss.spans import Moment, gps_time
@@ -22,13 +27,23 @@ from jaxod._live.checkpoint import filter_shape, read_checkpoint, write_checkpoi
 from jaxod._live.ephemerides import EphemerisStore
 from jaxod._live.epochs import LockLost, PlainEpoch, Values, as_observations, plain_epochs
 from jaxod._live.forecast import forecast
+from jaxod._live.notices import Notices, losses_so_far
 from jaxod._live.orbit_estimate import OrbitEstimate, orbit_estimate
+from jaxod._live.reorientation import orientation_in_use, reoriented
 from jaxod._live.stepping import Progress, advance, epoch_at, start_from
 from jaxod._model.model import Model
 
 _CHANNELS_PER_SYSTEM = 14
 _LONGEST_COAST = 7 * 86_400.0  # s
 _MOST_STEPS_IN_GAP = 50_000
+
+
+class _BeforeGap(NamedTuple):
+    preparation: Preparation
+    last_tag: np.datetime64
+    progress: Progress | None
+    attitudes: AttitudeFeed
+    epochs: int  # that have come since
 
 
 class Navigator:
@@ -40,6 +55,7 @@ class Navigator:
         systems: Letters among G, E and C.
         single_frequency: Use the first frequency alone.
         channels: The most satellites used at once; by default 14 for each constellation.
+        eop: Earth orientation, as in `set_eop`; by default the table of astropy-iers-data.
     """
 
     def __init__(
@@ -50,6 +66,7 @@ class Navigator:
         systems: str | Iterable[str] = "G",
         single_frequency: bool = False,
         channels: int | None = None,
+        eop: FilePath | None = None,
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"a {type(model).__name__} is not a model", "Give what jaxod.make_model returns.")
@@ -66,15 +83,34 @@ class Navigator:
         self._last_tag: np.datetime64 = np.datetime64("NaT", "ns")
         self._progress: Progress | None = None
         self._environment: Environment | None = None  # at the latest filter epoch
-        self._warned: set[str] = set()
+        self._notices = Notices()
+        self._before_gap: _BeforeGap | None = None
         self._attitudes = AttitudeFeed(model.antenna)
+        if eop is not None:
+            self.set_eop(eop)
 
     def add_ephemeris(self, nav: Source) -> None:
         """Take broadcast records: a RINEX file, a georinex Dataset, what jaxod's reader gave, or a list of these.
 
         Records may repeat and may come early: each is used from its transmit time on, and dropped once expired.
         """
-        self._ephemerides.add(read_navigation(nav))
+        navigation = read_navigation(nav)
+        self._ephemerides.add(navigation)
+        if len(navigation) and np.isnat(navigation.transmitted).mean() > 0.5:
+            added = BroadcastEphemeris(navigation)
+            _warn(added.notices(added.satellites, added.span))
+
+    def set_eop(self, eop: FilePath) -> None:
+        """Take Earth orientation from an IERS `finals2000A` file, at any time.
+
+        The orbit stays where it is in the ITRF, and moves in the GCRF by what the earlier table was off.
+        """
+        table = read_finals(eop)
+        if not np.isnat(self._last_tag):
+            environment_at(self._last_tag, table)  # refuses a table that begins later, before anything has changed
+        earlier = orientation_in_use(self._preparation, self._last_tag)
+        self._preparation.orientation, self._environment, self._before_gap = table, None, None
+        self._progress = reoriented(self._preparation, self._progress, self._last_tag, earlier)
 
     def update(
         self,
@@ -101,14 +137,11 @@ class Navigator:
         tag = gps_time(time, "time")
         observed = as_observations(tag, observations, {} if lock_lost is None else lock_lost)
         quaternion = checked_quaternion(attitude)
+        self._follow_jumps(tag)
         previous = tag if np.isnat(self._last_tag) else self._last_tag
-        longest = min(_LONGEST_COAST, _MOST_STEPS_IN_GAP * self._setup.step)
-        if (tag - previous) / np.timedelta64(1, "s") > longest:
-            cause = f"the epoch {tag} is more than {longest:g} s after the previous one, {previous}"
-            raise InputError(cause, "Check its time tag. After so long a gap, start a new navigator.")
 
-        counts = self._counts()
-        epochs = self._preparation.feed(observed, self._ephemerides.covering(previous, tag))
+        losses, notices = losses_so_far(self._preparation), []
+        epochs = self._preparation.feed(observed, self._ephemerides.covering(self._needed_from(), tag))
         if not tag <= self._last_tag:
             self._attitudes.add(quaternion)
         self._last_tag = max(previous, tag)
@@ -116,9 +149,10 @@ class Navigator:
             epoch = self._attitudes.put_into(epoch_at(epochs, index), tag)
             self._progress = advance(self._model, self._setup, self._progress or self._start(), epoch)
             self._environment = epoch.environment
+            notices += self._notices.of_epoch(self._progress, epoch.environment)
             self._attitudes.observe(epoch, np.asarray(self._progress.estimate.state[:3]))
         self._attitudes.require_plausible()
-        self._warn_of_losses(tag, *(self._counts() - counts))
+        _warn(self._notices.of_losses(tag, self._preparation, losses) + notices)
         return self._latest()
 
     def predict(self, seconds: float) -> OrbitEstimate | None:
@@ -131,8 +165,11 @@ class Navigator:
         if (progress := self._progress) is None:
             return None
         time = progress.time + np.timedelta64(round(float(seconds) * 1e9), "ns")
-        orbit, covariance = forecast(self._model, self._layout, self._setup, progress, time)
-        return orbit_estimate(time, environment_at(time), orbit, covariance, progress.status, progress.satellites)
+        table = self._preparation.orientation
+        orbit, covariance = forecast(self._model, self._layout, self._setup, progress, time, table)
+        return orbit_estimate(
+            time, environment_at(time, table), orbit, covariance, progress.status, progress.satellites
+        )
 
     def save(self, path: FilePath) -> None:
         """Write all but the model to one file, atomically."""
@@ -174,29 +211,43 @@ class Navigator:
     def _latest(self) -> OrbitEstimate | None:
         if (progress := self._progress) is None:
             return None
-        environment = self._environment or environment_at(progress.time)
+        environment = self._environment or environment_at(progress.time, self._preparation.orientation)
         orbit, covariance = progress.estimate.state[ORBIT], progress.estimate.covariance[ORBIT, ORBIT]
         return orbit_estimate(progress.time, environment, orbit, covariance, progress.status, progress.satellites)
 
-    def _counts(self) -> Int[np.ndarray, "4"]:
-        tally = self._preparation.tally
-        return np.sum([tally.observed, tally.no_signals, tally.no_ephemeris, tally.no_channel], axis=1)
+    def _follow_jumps(self, tag: np.datetime64) -> None:
+        """Only later epochs tell a gap from a wrong date, so the state before a long gap is kept for a while."""
+        jump = (tag - self._last_tag) / np.timedelta64(1, "s")
+        longest = min(_LONGEST_COAST, _MOST_STEPS_IN_GAP * self._setup.step)
+        before = self._before_gap
+        returns = before is not None and jump < 0 and abs(tag - before.last_tag) < abs(tag - self._last_tag)
+        if returns or (self._progress is None and (jump < -SUSPECT_JUMP or jump > longest)):
+            dates = " to ".join(np.datetime_as_string([self._last_tag, tag], "s"))
+            outcome = "The stray epochs are left out" if returns else "One is stray, so the first fix is sought afresh"
+            notice = f"The date jumps from {dates}. {outcome}."
+            if before is not None and returns:
+                self._preparation, self._last_tag, self._progress, self._attitudes, _ = before
+            else:
+                self._preparation.restart()
+                self._last_tag = np.datetime64("NaT", "ns")
+            self._before_gap = self._environment = None
+            _warn([notice])
+        elif jump > longest:
+            cause = f"the epoch {tag} is more than {longest:g} s after the previous one, {self._last_tag}"
+            raise InputError(cause, "Check its time tag. After so long a gap, start a new navigator.")
+        elif before is not None:
+            self._before_gap = before._replace(epochs=before.epochs + 1) if before.epochs < MOST_STRAYS else None
+        elif jump > DETOUR:
+            preparation, attitudes = copy.deepcopy((self._preparation, self._attitudes))
+            self._before_gap = _BeforeGap(preparation, self._last_tag, self._progress, attitudes, 1)
 
-    def _warn_of_losses(
-        self, tag: np.datetime64, observed: int, no_signals: int, no_ephemeris: int, no_channel: int
-    ) -> None:
-        """Once when a loss begins, so that nobody waits in silence for a fix that cannot come."""
-        if not observed:
-            return
-        losses = {
-            "no satellite has the signals that are needed. Give two frequencies, or set `single_frequency`.": (
-                no_signals == observed
-            ),
-            "no satellite has a healthy, valid ephemeris. Call `add_ephemeris` with current records.": (
-                0 < no_ephemeris == observed - no_signals
-            ),
-            "some satellites find no free channel. Give more `channels`.": no_channel > 0,
-        }
-        earlier, self._warned = self._warned, {message for message, holds in losses.items() if holds}
-        for message in self._warned - earlier:
-            warnings.warn(f"From {np.datetime_as_string(tag, 's')} on, {message}", JaxodWarning, stacklevel=3)
+    def _needed_from(self) -> np.datetime64:
+        """No ephemeris is forgotten on the word of a date that may yet turn out wrong."""
+        if self._progress is None:
+            return GPS_EPOCH
+        return self._last_tag if self._before_gap is None else self._before_gap.last_tag
+
+
+def _warn(notices: Iterable[str]) -> None:
+    for notice in notices:
+        warnings.warn(notice, JaxodWarning, stacklevel=3)

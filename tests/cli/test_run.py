@@ -73,7 +73,6 @@ def files(short_mission, tmp_path_factory):
         "obs": short_mission.observations,
         "nav": short_mission.nav,
         "other_nav": other_day.nav,
-        "other_orbit": other_day.truth,
         "one_band": rewritten(short_mission, folder / "one_band.rnx", first_band),
     }
 
@@ -89,7 +88,8 @@ def files(short_mission, tmp_path_factory):
         ("obs --nav nav --satellite unknown_key", "unknown_key", ":2: mas: unknown key"),
         ("obs --nav nav --satellite impossible", "impossible", ":1: mass"),
         ("obs --nav nav --params unknown_key", "unknown_key", ":1: mass"),
-        ("obs --nav nav --reference other_orbit", "other_orbit", "covers no epoch"),
+        ("obs --nav nav --reference missing.sp3", "missing.sp3", "no such file"),
+        ("obs --nav nav --eop nav", "nav", "Earth orientation"),
         ("obs --nav nav --out empty", "empty", "cannot write"),
         ("obs --nav nav --method kinematic", "kinematic", "Choose from"),
         ("obs --nav missing.rnx", "missing.rnx", ""),

@@ -113,12 +113,15 @@ def with_most_codes_wrong(navigator, epochs, kinds):
 
 
 def test_a_quarter_hour_of_refused_codes_is_divergence(running, epochs):
-    statuses = [estimate.status for estimate in with_most_codes_wrong(running, epochs, "C")]
+    with pytest.warns(JaxodWarning, match="diverged.*codes are rejected"):
+        statuses = [estimate.status for estimate in with_most_codes_wrong(running, epochs, "C")]
     assert Status.DIVERGED not in statuses[:29] and statuses[-1] == Status.DIVERGED
 
 
 def test_unbroken_phases_hold_the_orbit_against_wrong_codes(running, mission, epochs):
-    for estimate in with_most_codes_wrong(running, epochs, "CL"):
+    with pytest.warns(JaxodWarning, match="codes are rejected"):
+        estimates = list(with_most_codes_wrong(running, epochs, "CL"))
+    for estimate in estimates:
         assert estimate.status == Status.OK and error_of(estimate, mission.truth) < 2.0
 
 
