@@ -11,7 +11,7 @@ from jaxtyping import ArrayLike, Float
 from jaxod._earth.environment import Environment
 from jaxod._earth.iers_table import NEWER_TABLE
 
-# A smaller error of the inertial position is not worth a warning, m. A table reaches it in about three days.
+# A smaller error of the inertial position is not worth a warning, m. A table reaches it in a day or two.
 NOTABLE_ERROR = 0.05
 
 

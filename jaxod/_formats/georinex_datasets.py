@@ -13,6 +13,7 @@ from jaxod._formats.navigation import Navigation
 from jaxod._formats.navigation_records import SYSTEM_NAMES, from_numbers
 from jaxod._formats.observation_types import add_indicated_strength, rinex3_code, strength_code
 from jaxod._formats.observations import Observations, is_phase, tidy_observations
+from jaxod._formats.stray_epochs import without_strays
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -68,7 +69,9 @@ def observations_from_dataset(dataset: "Dataset") -> Observations:
     position = np.asarray(dataset.attrs.get("position", ()), dtype=float)
     known_position = position if position.shape == (3,) and position.any() else None
     return tidy_observations(
-        Observations(time, epoch, satellite, values, lock_lost, (source,), approximate_position=known_position)
+        without_strays(
+            Observations(time, epoch, satellite, values, lock_lost, (source,), approximate_position=known_position)
+        )
     )
 
 

@@ -1,7 +1,7 @@
 """GNSS observations in long form, whatever file they came from."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -39,6 +39,17 @@ def is_phase(code: str) -> bool:
     return code.startswith("L")
 
 
+def select_rows(observations: Observations, rows: Bool[np.ndarray, " rows"] | slice) -> Observations:
+    """These rows, in the same epochs."""
+    return replace(
+        observations,
+        epoch=observations.epoch[rows],
+        satellite=observations.satellite[rows],
+        values={code: column[rows] for code, column in observations.values.items()},
+        lock_lost={code: column[rows] for code, column in observations.lock_lost.items()},
+    )
+
+
 def tidy_observations(raw: Observations) -> Observations:
     """Sort `raw` and fold its repeated epochs and rows into one. The first value wins; no lock flag is lost."""
     time, epoch_index = np.unique(raw.time, return_inverse=True)
@@ -70,13 +81,18 @@ def tidy_observations(raw: Observations) -> Observations:
     return replace(raw, time=time, epoch=epoch, satellite=names[name], values=values, lock_lost=lock_lost)
 
 
-def merge_observations(parts: Sequence[Observations]) -> Observations:
-    """Join files of one receiver, in any order. Where they overlap, the one that starts first gives the values."""
+def merge_observations(
+    parts: Sequence[Observations], screen: Callable[[Observations], Observations] = lambda joined: joined
+) -> Observations:
+    """Join files of one receiver, in any order. Where they overlap, the one that starts first gives the values.
+
+    `screen` may drop epochs before the span is checked.
+    """
     if not parts:
         raise InputError("no observations were given", "Name at least one observation file.")
     parts = sorted(parts, key=lambda part: (part.time[:1].tolist(), part.sources))
     _check_markers(parts)
-    return tidy_observations(concatenate_observations(parts))
+    return tidy_observations(screen(concatenate_observations(parts)))
 
 
 def concatenate_observations(parts: Sequence[Observations]) -> Observations:

@@ -26,6 +26,7 @@ from jaxod._formats.rinex_observations import parse_rinex_observations
 from jaxod._formats.selection import Source, read_all_expected
 from jaxod._formats.sp3 import SP3_OPENING, parse_sp3
 from jaxod._formats.spacecraft import Owner
+from jaxod._formats.stray_epochs import without_strays
 from jaxod._formats.text import Text
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def read_observations(
             return [observations_from_dataset(source)]
         return _parse(source, "observations", _OBSERVATION_PARSERS, owner)
 
-    return merge_observations(_all_parts(sources, "observations", read))
+    return merge_observations(_all_parts(sources, "observations", read), without_strays)
 
 
 def read_navigation(sources: NavigationSource | Sequence[NavigationSource]) -> Navigation:

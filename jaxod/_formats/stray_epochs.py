@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxod._exceptions import JaxodWarning
 from jaxod._formats.dates import SECOND
-from jaxod._formats.observations import Observations
+from jaxod._formats.observations import Observations, select_rows
 
 # So many epochs in a row may share one wrong date, and a jump of so many seconds is a reason to doubt it.
 MOST_STRAYS, SUSPECT_JUMP = 10, 3600.0
@@ -40,17 +40,6 @@ def without_strays(raw: Observations, line: Int[np.ndarray, " epochs"] | None = 
     warnings.warn(message, JaxodWarning, stacklevel=2)
     kept = select_rows(raw, ~stray[raw.epoch])
     return replace(kept, time=raw.time[~stray], epoch=(np.cumsum(~stray) - 1)[kept.epoch])
-
-
-def select_rows(observations: Observations, rows: Bool[np.ndarray, " rows"] | slice) -> Observations:
-    """These rows, in the same epochs."""
-    return replace(
-        observations,
-        epoch=observations.epoch[rows],
-        satellite=observations.satellite[rows],
-        values={code: column[rows] for code, column in observations.values.items()},
-        lock_lost={code: column[rows] for code, column in observations.lock_lost.items()},
-    )
 
 
 def _on_detour(seconds: Float[np.ndarray, " epochs"]) -> Bool[np.ndarray, " epochs"]:

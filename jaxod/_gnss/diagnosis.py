@@ -9,8 +9,7 @@ from jaxod._arc import Arc, satellite_name
 from jaxod._constants import SYSTEMS
 from jaxod._earth.orientation_error import estimate_notice
 from jaxod._exceptions import InputError, JaxodWarning
-from jaxod._formats.observations import Observations
-from jaxod._formats.stray_epochs import select_rows
+from jaxod._formats.observations import Observations, select_rows
 from jaxod._gnss.beidou import once_unusable
 from jaxod._gnss.constellations import CONSTELLATIONS, satellite_numbers, systems_of
 from jaxod._gnss.ephemeris import Ephemeris, nanoseconds

@@ -13,7 +13,6 @@ from jaxod._formats.merging import as_sources
 from jaxod._formats.observations import Observations
 from jaxod._formats.reading import read_attitude, read_biases, read_navigation, read_observations, read_orbits
 from jaxod._formats.rinex_clock import read_clocks
-from jaxod._formats.stray_epochs import without_strays
 from jaxod._gnss.attitude import require_same_satellite, with_attitude
 from jaxod._gnss.broadcast import BroadcastEphemeris
 from jaxod._gnss.code_biases import without_code_biases
@@ -88,7 +87,7 @@ def load_arc(
     owner = None if craft is None else craft.as_owner()
     ephemeris = load_ephemeris(nav=nav, sp3=sp3, clk=clk, antex=antex)
     orientation = None if eop is None else read_finals(eop)
-    observed = without_strays(read_observations(observations, owner))
+    observed = read_observations(observations, owner)
     warn_of_unused_records(craft, observed)
     if craft is not None:
         warn_of_other_twin(craft, observed)

@@ -7,22 +7,15 @@ import warnings
 import numpy as np
 
 from jaxod._exceptions import InputError
-from jaxod._formats.observations import Observations
+from jaxod._formats.observations import Observations, select_rows
 
 Moment = str | np.datetime64 | datetime.date
 
 
 def slice_epochs(observations: Observations, first: int, stop: int) -> Observations:
     """The epochs from index `first` up to, but without, `stop`."""
-    rows = slice(*np.searchsorted(observations.epoch, [first, stop]))
-    return dataclasses.replace(
-        observations,
-        time=observations.time[first:stop],
-        epoch=observations.epoch[rows] - first,
-        satellite=observations.satellite[rows],
-        values={name: column[rows] for name, column in observations.values.items()},
-        lock_lost={name: column[rows] for name, column in observations.lock_lost.items()},
-    )
+    part = select_rows(observations, slice(*np.searchsorted(observations.epoch, [first, stop])))
+    return dataclasses.replace(part, time=observations.time[first:stop], epoch=part.epoch - first)
 
 
 def between(observations: Observations, start: Moment | None, end: Moment | None) -> Observations:

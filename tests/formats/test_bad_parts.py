@@ -99,3 +99,8 @@ def test_a_receiver_that_starts_without_the_date():
     with pytest.warns(JaxodWarning, match="and 295 more"):
         kept = without_strays(replace(observations, values={"C1C": 1.0 * seconds}))
     assert kept.values["C1C"].tolist() == list(range(300, 2000)) and kept.epoch.tolist() == list(range(1700))
+
+
+def test_a_stray_epoch_in_a_file_of_its_own():
+    with pytest.warns(JaxodWarning, match="stray epochs.*1988"):
+        assert len(read_observations([tagged(range(100)), tagged([-(10**9)])]).time) == 100
