@@ -17,7 +17,7 @@ class _Failures(NamedTuple):
 
     satellite: Float[Array, " channels"]  # s; by its phase, or by a code that no phase vouches for
     code: Float[Array, " channels"]  # s
-    code_agreed: Bool[Array, " channels"]  # the code has passed at least once
+    code_agreed: Bool[Array, " channels"]  # the code has passed, or come within `code_fault`, at least once
 
 
 class DataSnooping(Screening):
@@ -80,7 +80,8 @@ class DataSnooping(Screening):
         used, tested = (mask.at[0].set(mask[0] & ~suspect) for mask in (editing.used, editing.tested))
         codes = innovations.values[0]
         misfit = jnp.abs(codes - jnp.sum(used[0] * codes) / jnp.maximum(used[0].sum(), 1))
-        blamed = excluded | (suspect & ~state.code_agreed & (misfit > self.code_fault))
+        state = state._replace(code_agreed=state.code_agreed | (editing.tested[0] & (misfit < self.code_fault)))
+        blamed = excluded | (suspect & ~state.code_agreed)
         return editing._replace(used=used, tested=tested, excluded=jnp.stack([blamed, excluded])[: len(used)]), state
 
     def _detect(self, innovations: Innovations) -> Editing:
