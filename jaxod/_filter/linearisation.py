@@ -38,12 +38,20 @@ class LinearisedTransition(NamedTuple):
     matrix: Float[Array, "core core"]
     decay: Float[Array, " rest"]
     offset: Float[Array, " states"]
-    noise: Float[Array, "4 core core"]  # as it is; times the clock's factor; times the dynamics'; from the editing
+    # As it is; times the clock's factor; times the dynamics'; what follows the forces' states; from the editing.
+    noise: Float[Array, "5 core core"]
     variance: Float[Array, "2 rest"]  # as it is; times its adaptive factor
+    moments: Float[Array, "3 core"]  # sums of w, w x and w x^2 over the steps, with w a state's relative variance
 
-    def scaled(self, layout: Layout, scale: VarianceScale) -> Transition:
-        """Without what the editing adds to the core states."""
-        noise = self.noise[0] + scale.clock * self.noise[1] + scale.dynamics * self.noise[2]
+    def scaled(self, layout: Layout, scale: VarianceScale, deviation: Float[Array, " states"]) -> Transition:
+        """Without what the editing adds to the core states.
+
+        Noise that follows a state with a `relative_walk`, as the drag's does, grows as that state's square.
+        """
+        weight, mean, square = self.moments
+        shift = deviation[: layout.core]
+        growth = 1 + jnp.sum(shift * (2 * mean + weight * shift)) / (square.sum() + 1e-30)
+        noise = self.noise[0] + scale.clock * self.noise[1] + scale.dynamics * self.noise[2] + growth * self.noise[3]
         variance = self.variance[0] + self.variance[1] / (1 / adaptive_factors(layout, scale))[layout.core :]
         return Transition(self.matrix, noise, self.decay, variance)
 
@@ -58,6 +66,7 @@ class LinearisedTransition(NamedTuple):
             moved + later.offset,
             noise + later.noise,
             later.decay[None] ** 2 * self.variance + later.variance,
+            self.moments + later.moments,
         )
 
 
@@ -95,14 +104,21 @@ def linearised_transition(
     offset = state + as_state_vector(layout, point.editing.shift) - point.state
     widening, offset = _restarts(layout, plan.new_ambiguity, as_state_vector(layout, point.editing.variance), offset)
 
-    def with_factors(clock: Array, others: Array) -> Transition:
-        return transition(configuration, plan, dynamics, VarianceScale(clock=clock, dynamics=others, satellite=others))
+    relative = configuration.processes[0].relative_variance * epoch.running * (np.arange(layout.size) < core)
+    still = jnp.where(jax.lax.stop_gradient(relative) > 0, 0.0, jax.lax.stop_gradient(scheduled))
+    omitted = jnp.stack([move(configuration, still, epoch)[1].white_acceleration, dynamics.white_acceleration])
 
-    # The noise is linear in the factors: with none, with the clock's alone, with the others alone.
-    each = jax.vmap(with_factors)(*np.eye(3)[1:])
+    def part(clock: Array, others: Array, following: Array) -> Transition:
+        own_plan = plan._replace(variance=plan.variance - (1 - following) * relative * point.previous**2)
+        own_dynamics = dynamics._replace(white_acceleration=(1 - following) * omitted[0] + following * omitted[1])
+        return transition(configuration, own_plan, own_dynamics, VarianceScale(1.0, 1.0, clock, others, others))
+
+    # The noise is linear in the three factors: with none of them, then with each alone.
+    each = jax.vmap(part)(*np.eye(4)[1:])
     noise = jnp.concatenate([each.noise[:1], each.noise[1:] - each.noise[:1], jnp.diag(widening[:core])[None]])
     variance = jnp.stack([each.variance[0] + widening[core:], each.variance[2] - each.variance[0]])
-    step = LinearisedTransition(each.matrix[0], each.decay[0], offset, noise, variance)
+    moments = jnp.stack([relative, relative * point.previous, relative * point.previous**2])[:, :core]
+    step = LinearisedTransition(each.matrix[0], each.decay[0], offset, noise, variance, moments)
     return step, jax.lax.stop_gradient(motion.derivatives)
 
 

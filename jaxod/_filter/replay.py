@@ -166,9 +166,9 @@ def _update(configuration: Configuration, before: Carry, epoch: LinearisedEpoch)
     parts, layout = configuration.model.adaptive_noise, configuration.layout
     design, editing = epoch.partials.design(layout, epoch.tracking), epoch.editing
     scale = joint_scale(parts, adaptive, epoch.tracking)
-    step = epoch.transition.scaled(layout, scale)
+    step = epoch.transition.scaled(layout, scale, deviation)
     deviation = step.apply(deviation) + epoch.transition.offset
-    covariance = step._replace(noise=step.noise + epoch.transition.noise[3]).propagate(covariance)
+    covariance = step._replace(noise=step.noise + epoch.transition.noise[-1]).propagate(covariance)
 
     variance, cross_covariance = scaled_noise(epoch.variance, scale), design @ covariance
     innovation_covariance = add_diagonal(

@@ -8,9 +8,12 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
+from jaxod._dynamics.ocean_tide import OceanTide
 from jaxod._exceptions import InputError
+from jaxod._model.methods import make_model
 from jaxod._model.model import Model, components
 from jaxod._model.parameters import expand, find_slots
+from jaxod._satellite import Satellite
 from jaxod._tuning.scale import Scale, Vector
 
 _SIPPE_RATE, _SIPPE_SIGMA, _DMC = ("sippe.rate", "precise.rate"), ("sippe.sigma",), ("dmc.",)
@@ -62,6 +65,19 @@ def free_names(model: Model, free: str | Sequence[str] | None, scores_orbit: boo
     return Names(tuple(filter(chosen.__contains__, slots)), tuple(each for each in arrays.items() if each[0] in chosen))
 
 
+def _method_defaults(model: Model) -> dict[str, float]:
+    """Of the parts that the model shares with its method. They, not the start, are what tuning falls back on."""
+    tides = {} if any(isinstance(force, OceanTide) for force in model.forces.values()) else {"ocean_tide": None}
+    usual = make_model(
+        model.method, satellite=Satellite(gravity_degree=2), forces=tides if model.method == "geometric" else {}
+    )
+    own, parts, values = components(model), components(usual), usual.parameters()
+    slots = find_slots(parts).items()
+    return {
+        name: values[name] for name, slot in slots if isinstance(own.get(slot.component), type(parts[slot.component]))
+    }
+
+
 @dataclasses.dataclass(frozen=True)
 class Space:
     """Numbers have the coordinates of `Scale`, arrays their distance from the start in units of `array_unit`."""
@@ -78,7 +94,9 @@ class Space:
         slots, numbers, arrays = find_slots(components(model)), model.parameters(), model.arrays()
         free = [slots[name] for name in names.numbers]
         scale, start = Scale.of([slot.spec for slot in free]), np.array([numbers[name] for name in names.numbers])
-        usual = np.where([slot.spec.scale is None for slot in free], [slot.default for slot in free], start)
+        defaults = _method_defaults(model)
+        usual = [defaults.get(name, slot.default) for name, slot in zip(names.numbers, free, strict=True)]
+        centre = np.where([slot.spec.scale is None for slot in free], usual, start)
         sizes = {name: float(np.sqrt(np.mean(np.square(np.asarray(arrays[name], float))))) for name, _ in names.arrays}
 
         def sigma(name: str) -> float:
@@ -88,7 +106,7 @@ class Space:
 
         sigmas = np.concatenate([[], *(np.full(math.prod(shape), sigma(name)) for name, shape in names.arrays)])
         values = np.concatenate([start, *(np.ravel(arrays[name]) for name, _ in names.arrays)])
-        return cls(names, values, scale, scale.level(np.clip(usual, scale.lower, scale.upper)), sigmas, sigmas)
+        return cls(names, values, scale, scale.level(np.clip(centre, scale.lower, scale.upper)), sigmas, sigmas)
 
     @property
     def count(self) -> int:

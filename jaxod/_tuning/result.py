@@ -69,12 +69,14 @@ class Tuning:
     @property
     def warning(self) -> str:
         """What to tell if the orbit seems to have got worse; else empty."""
-        for label, errors in (("held out", self.held_out_orbit_error), ("tuned on", self.tuned_orbit_error)):
+        for label, errors, remedy in (
+            ("tuned on", self.tuned_orbit_error, "Keep the starting values, or choose another objective."),
+            ("held out", self.held_out_orbit_error, "A few hours can do that by chance; tune on more days to be sure."),
+        ):
             if errors and errors[1] > (1 + _NOTABLE) * errors[0]:
                 return (
-                    f"Tuning made the orbit WORSE: its estimated error on the data {label} rose from "
-                    f"{100 * errors[0]:.1f} to {100 * errors[1]:.1f} cm. Keep the starting values, or tune on more "
-                    "days or with another objective."
+                    f"Tuning made the orbit WORSE on the data {label}: its estimated error there rose from "
+                    f"{100 * errors[0]:.1f} to {100 * errors[1]:.1f} cm. {remedy}"
                 )
         return ""
 

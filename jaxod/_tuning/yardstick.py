@@ -33,4 +33,6 @@ def best_model(model: Model, arc: Arc) -> Model:
     known, values = model.parameters(), best.parameters()
     of_satellite = ("process.clock", "process.drift", "drag.area_to_mass", "radiation.area_to_mass")
     shared = {name: known[name] for name in of_satellite if known.get(name, 0) > 0 and name in values}
+    if "radiation.area_to_mass" in shared and "earth_radiation.area_to_mass" in values:
+        shared["earth_radiation.area_to_mass"] = shared["radiation.area_to_mass"]
     return dataclasses.replace(best.with_parameters(shared), antenna=model.antenna)

@@ -18,7 +18,7 @@ def model():
 
 @pytest.fixture(scope="module")
 def solution(model, short_arc):
-    return run(model, short_arc)
+    return jax.device_get(run(model, short_arc))
 
 
 @jaxod.quick_jit
@@ -29,7 +29,7 @@ def value_and_gradient(model, arc, solution):
 def test_it_is_the_filters_own_and_holds_only_the_editing(model, short_arc, solution):
     assert value_and_gradient(model, short_arc, solution)[0] == pytest.approx(solution.log_likelihood, abs=1e-3)
     other = model.with_parameters({"sippe.rate": 9e-4, "dmc.sigma": 1e-7, "noise.code": 0.203, "process.clock": 0.01})
-    own = run(other, short_arc)
+    own = jax.device_get(run(other, short_arc))
     np.testing.assert_array_equal(own.flags, solution.flags)
     assert abs(own.log_likelihood - solution.log_likelihood) > 5
     assert value_and_gradient(other, short_arc, solution)[0] == pytest.approx(own.log_likelihood, abs=0.05)
@@ -39,24 +39,28 @@ def test_every_parameters_gradient_equals_finite_differences(model, short_arc, s
     """With codes noisier than the model says, so that all the adaptive noise is at work."""
     model = model.with_parameters({"noise.code": 0.08})
     slopes = value_and_gradient(model, short_arc, solution)[1].parameters()
-    for name, value in model.parameters().items():
-        step = 1e-4 * (abs(value) or 0.1)
+    values = model.parameters()
+    idle = [name for name in values if slopes[name] == 0]
+    for names in [idle, *([name] for name in values if name not in idle)]:
+        steps = {name: 1e-4 * (abs(values[name]) or 0.1) for name in names}
+        tried = ({name: values[name] + sign * step for name, step in steps.items()} for sign in (1, -1))
         above, below = (
-            value_and_gradient(model.with_parameters({name: value + change}), short_arc, solution)[0]
-            for change in (step, -step)
+            float(value_and_gradient(model.with_parameters(each), short_arc, solution)[0]) for each in tried
         )
-        assert slopes[name] * 2 * step == pytest.approx(above - below, rel=2e-3, abs=2e-5), name
+        expected = sum(2 * step * slopes[name] for name, step in steps.items())
+        assert expected == pytest.approx(above - below, rel=2e-3, abs=2e-5), names
     assert slopes["adaptive_noise.receiver.tolerance"] != 0
 
 
 def test_adam_raises_it(model, short_arc, solution):
-    names, adam = ("noise.code", "sippe.rate.G", "dmc.tau"), optax.adam(0.05)
+    names, adam = ("noise.code", "sippe.rate.G", "gnss_orbit.along.G"), optax.adam(0.05)
     levels = np.log([model.parameters()[name] for name in names]) + 1
     state, values = adam.init(levels), []
     for _ in range(100):
         at = model.with_parameters(dict(zip(names, np.exp(np.asarray(levels)).tolist(), strict=True)))
         value, gradient = value_and_gradient(at, short_arc, solution)
-        change, state = adam.update(-np.exp(levels) * np.array([gradient.parameters()[name] for name in names]), state)
+        slopes = gradient.parameters()
+        change, state = adam.update(-np.exp(levels) * np.array([slopes[name] for name in names]), state)
         levels, values = levels + change, [*values, float(value)]
     assert values[-1] > values[0] + 50
     assert np.diff(values).min() > -3
@@ -80,7 +84,7 @@ def test_it_serves_vmap_and_hessian_at_a_horizon(short_arc):
     def with_curvature(levels):
         return jax.vmap(jax.jacfwd(lambda level: (jax.grad(at)(level),) * 2, has_aux=True))(levels)
 
-    curvature, slope = jaxod.quick_jit(with_curvature)(np.array([0.999, 1.0, 1.001]))
+    curvature, slope = jax.device_get(jaxod.quick_jit(with_curvature)(np.array([0.999, 1.0, 1.001])))
     assert curvature[1] == pytest.approx((slope[2] - slope[0]) / 0.002, rel=1e-3)
 
 

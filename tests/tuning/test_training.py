@@ -12,9 +12,7 @@ from experiments.accuracy.learning import Network, Planted
 from jaxod._formats.receiver_antex import read_receiver_antenna
 from jaxod._tuning.training import EarlyStopping, minibatches, train
 
-NO_FIELD = dict.fromkeys(
-    ["gravity", "ocean_tide"][: 1 + ("ocean_tide" in jaxod.make_model(satellite="grace-a").forces)]
-)
+NO_FIELD = dict.fromkeys(["gravity", "ocean_tide", "pole_tide", "earth_radiation", "solid_tide"])  # quicker to compile
 
 
 def model_with(errors=None, **forces):

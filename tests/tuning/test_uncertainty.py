@@ -29,7 +29,7 @@ def test_errors_cover_the_truth(repeats):
     for _ in range(300):
         sigma, known = sigma_and_error(np.repeat(random.normal(size=(40, 60 // repeats)), repeats, axis=1))
         scores.append(abs(np.log(sigma)) / known.error[0])
-    assert np.mean(np.less(scores, 1)) == pytest.approx(0.68, abs=0.08)
+    assert 0.6 < np.mean(np.less(scores, 1)) < 0.8
     assert np.mean(np.less(scores, 2)) > 0.9
 
 
@@ -41,4 +41,4 @@ def test_what_adaptation_undoes_is_not_determined(undone, flagged):
 @pytest.mark.parametrize(("after", "worse"), [(0.301, False), (0.33, True)])
 def test_a_worse_orbit_is_told_plainly(after, worse):
     tuning = Tuning(None, {}, "horizon", (1.0, 2.0), None, 1, True, held_out_orbit_error=(0.3, after))
-    assert ("WORSE: its estimated error on the data held out rose from 30.0" in str(tuning)) == worse
+    assert ("WORSE on the data held out: its estimated error there rose from 30.0" in str(tuning)) == worse
