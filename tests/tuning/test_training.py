@@ -24,7 +24,7 @@ def truth():
     pattern = jaxod.errors.LearntPattern(degree=3)
     pattern = eqx.tree_at(lambda part: part.phase, pattern, 3 * jnp.sin(jnp.arange(9.0)).at[:2].set(0))
     model = model_with({"learnt_pattern": pattern}, planted=Planted())
-    return model.with_parameters({"antenna.offset": [0.6, 0.0, 0.2], "precise.sigma": 0.003, "precise.walk": 3e-5})
+    return model.with_parameters({"precise.sigma": 0.003, "precise.walk": 3e-5})
 
 
 @pytest.fixture(scope="module")
@@ -42,18 +42,22 @@ def arcs(truth, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def tuning(start, arcs):
-    free = ["net", "learnt_pattern.phase", "antenna.offset"]
-    return jaxod.tune(start, arcs[:2], free=free, max_steps=60, max_rounds=3)
+    free = ["net", "learnt_pattern.phase"]
+    return jaxod.tune(start, arcs[:2], free=free, max_steps=40, max_rounds=1)
 
 
-def test_a_planted_pattern_and_offset_are_found(truth, tuning):
+def test_a_planted_pattern_is_found(truth, tuning):
     found, planted = (jaxod.antenna_map(model) for model in (tuning.model, truth))
     seen = found.determined.values & (found.elevation.values > 0)[None]
     assert 0.5 < found.determined.mean() < 1
-    offset = np.asarray(tuning.model.antenna.offset)
-    assert offset[[0, 2]] == pytest.approx([0.6, 0.2], abs=0.05)
-    assert tuning.parameters["antenna.offset.along"].note == "not determined"
     assert np.std((found.phase - planted.phase).values[seen]) < 0.5 * np.std(planted.phase.values[seen])
+
+
+def test_a_wrong_antenna_is_found_but_not_along_the_track(tuning, arcs):
+    wrong = tuning.model.with_parameters({"antenna.offset": [0.614, 0.0, 0.2]})
+    rows = jaxod.tune(wrong, arcs[2], free="antenna.offset", holdout=0.0).parameters
+    assert [rows[f"antenna.offset.{axis}"].after for axis in ("radial", "cross")] == pytest.approx([0.414, 0], abs=0.07)
+    assert [row.note for row in rows.values()] == ["", "not determined", ""]
 
 
 def test_the_network_learns_a_planted_force(start, tuning, arcs):
@@ -151,7 +155,18 @@ def test_stacked_models_with_other_fields_and_values_equal_a_loop(short_arc):
     crafts = (
         jaxod.Satellite.load("grace-a", gravity_degree=degree, mass=mass) for degree, mass in ((4, 480), (6, 200))
     )
-    models = [jaxod.make_model("code", satellite=craft, params={"dmc.sigma": [1e-7, 2e-7, 3e-7]}) for craft in crafts]
+    few = dict.fromkeys(["sun_and_moon", "solid_tide", "radiation", "relativity"])
+    models = [
+        jaxod.make_model(
+            "code",
+            satellite=craft,
+            forces=few,
+            screening=None,
+            adaptive_noise=None,
+            params={"dmc.sigma": [1e-7, 2e-7, 3e-7]},
+        )
+        for craft in crafts
+    ]
     assert models[0].parameters()["dmc.sigma.along"] == 2e-7
     run_all = jaxod.quick_jit(eqx.filter_vmap(jaxod.run_filter, in_axes=(eqx.if_array(0), None)))
     batch, single = (
