@@ -68,7 +68,7 @@ class BroadcastEphemeris(Ephemeris):
             f"The transmit time of {assumed.sum()} of {needed.sum()} ephemeris records{files} is unknown. Each is "
             "assumed to be known from its reference time on"
         )
-        earlier = f", but {early.sum()} that no older one stands in for from the start of their validity"
+        earlier = f", or, where no older one is valid ({early.sum()} cases), from the start of its validity"
         return [f"{notice}{earlier * bool(early.any())}. A receiver may have held other records."]
 
     def select(
