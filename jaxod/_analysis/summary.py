@@ -16,7 +16,7 @@ from jaxod._filter.solution import Solution
 FORMAT_VERSION = 1
 
 # Shorter stretches of poor coverage are ordinary, s.
-_NOTABLE = 300.0
+NOTABLE_STRETCH = 300.0
 
 
 def summarise(solution: Solution, comparison: Comparison | None = None) -> dict[str, Any]:
@@ -73,7 +73,11 @@ def _stretches(time: Shaped[np.ndarray, " epochs"], holds: Bool[np.ndarray, " ep
     """First and last epoch of each notable run of `holds`."""
     edges = np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2)
     spans = [(time[start], time[stop - 1]) for start, stop in edges]
-    return [[_text(first), _text(last)] for first, last in spans if (last - first) / np.timedelta64(1, "s") >= _NOTABLE]
+    return [
+        [_text(first), _text(last)]
+        for first, last in spans
+        if (last - first) / np.timedelta64(1, "s") >= NOTABLE_STRETCH
+    ]
 
 
 def _root_mean(squares: Any) -> float | None:

@@ -46,6 +46,10 @@ def _top(summary: Summary) -> Iterator[Html]:
         f"{span} GPS time, {summary['epochs']} epochs of {settings['step']:g} s. {systems}, "
         f"{'single' if settings['single_frequency'] else 'dual'} frequency, {settings['ephemeris']} ephemeris."
     )
+    if orientation := summary.get("earth_orientation"):
+        predicted = f" Its prediction adds {100 * orientation['error_m']:.1f} cm in the GCRF."
+        predicted *= bool(orientation["error_m"])
+        yield paragraph(f"Earth orientation measured up to {orientation['measured_until']}.{predicted}")
     if summary["status"] != "ok":
         yield alert(f"This run failed with the status {summary['status']}, and wrote no orbit. The plots show when.")
     if not summary["real_time"]:

@@ -34,7 +34,9 @@ def plot_errors(
     data = as_dataset(solution)
     if axes is not None and np.shape(axes) != (3,):  # type: ignore[arg-type]
         raise InputError("the errors need three axes", "Give those of plt.subplots(3), or none.")
-    time, band, error = data.time.values, _SIGMAS * drawable(data.position_sigma), _position_error(data, reference)
+    # A reference is Earth-fixed, so a predicted Earth orientation has no part in the error.
+    sigma = data.get("position_fixed_sigma", data.position_sigma)
+    time, band, error = data.time.values, _SIGMAS * drawable(sigma), _position_error(data, reference)
     radial, along, cross = own_axes(3, (9.0, 5.5)) if axes is None else axes
     late = settled(time, SETTLING_TIME)
     for index, panel in enumerate((radial, along, cross)):

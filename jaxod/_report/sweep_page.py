@@ -45,6 +45,8 @@ def _top(runs: pd.DataFrame) -> Iterator[Html]:
     first, last, failed = runs.day.min().date(), runs.day.max().date(), int((runs.status != "ok").sum())
     span = f"{first} to {last}" if first < last else str(first)
     yield paragraph(f"{span}. Real-time filters, run by jaxod {runs.jaxod_version.iloc[0]}.")
+    if "earth_orientation_date" in runs and (dates := sorted(set(runs.earth_orientation_date.dropna()))):
+        yield paragraph(f"Earth orientation measured up to {' to '.join(dict.fromkeys([dates[0], dates[-1]]))}.")
     if failed:
         yield alert(f"{failed} of {len(runs)} runs failed. The means leave them out, and so may be of different days.")
     counts = {"Satellites": runs.satellite, "Dates": runs.day, "Methods and variants": runs["filter"]}

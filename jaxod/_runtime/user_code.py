@@ -75,7 +75,7 @@ def is_users_module(name: str | None) -> bool:
 
 @functools.cache
 def is_users_file(file: str) -> bool:
-    homes = [Path(__file__).parents[1], sysconfig.get_path("stdlib"), *site.getsitepackages()]
+    homes = [str(Path(__file__).parents[1]), sysconfig.get_path("stdlib"), *site.getsitepackages()]
     path = Path(file).resolve()
     installed = {"site-packages", "dist-packages"} & set(path.parts)
     return not (file.startswith("<") or installed or any(path.is_relative_to(Path(home).resolve()) for home in homes))

@@ -50,7 +50,7 @@ class Journal:
             newer = record["format_version"] > FORMAT_VERSION
             if "table_sha256" in record:
                 self._own_tables.add(record["table_sha256"])
-            elif not newer and "status" in record["outcome"].keys():  # noqa: SIM118  (a list has no keys)
+            elif not newer and isinstance(record["outcome"]["status"], str):
                 self.outcomes[record["key"]] = record["outcome"]
         except (ValueError, LookupError, TypeError, AttributeError):
             return  # cut short by a kill: that run is done again

@@ -68,4 +68,5 @@ def _write(run: Run, loaded: Loaded, solution: Solution, out: Path) -> None:
             comparison = compare(solution, loaded.reference)
     inputs = [*day.source_files, *variant.files, *(day.reference if comparison else [])]
     folder = out / run.folder
-    write_run(folder, solution, variant.model, day.craft, loaded.arc, inputs, comparison, warnings=loaded.warnings)
+    notices = [*loaded.warnings, *solution.diagnose()]
+    write_run(folder, solution, variant.model, day.craft, loaded.arc, inputs, comparison, warnings=notices)

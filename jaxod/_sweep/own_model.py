@@ -3,6 +3,7 @@
 import dataclasses
 import os
 
+from jaxod._dynamics.force import Force
 from jaxod._exceptions import InputError
 from jaxod._formats.text import FilePath
 from jaxod._model.methods import make_model
@@ -49,7 +50,7 @@ def adjusted(model: Model, craft: Satellite, params: FilePath | None, gravity_de
 def _with_gravity_degree(model: Model, craft: Satellite, degree: int) -> Model:
     """Only the satellite's own field can be made again; any other must not be replaced unawares."""
 
-    def field(degree: int) -> object:
+    def field(degree: int) -> Force:
         return make_model(satellite=craft, gravity_degree=degree).forces["gravity"]
 
     own, wanted = model.forces.get("gravity"), field(degree)

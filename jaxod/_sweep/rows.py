@@ -10,6 +10,8 @@ import pandas as pd
 from jaxod._analysis.comparison import AXES
 from jaxod._arc import satellite_name
 from jaxod._constants import VERSION
+from jaxod._earth.orientation_error import table_date
+from jaxod._filter.diagnosis import explain
 from jaxod._filter.flags import Flag, Status
 from jaxod._sweep.runs import Run
 from jaxod._sweep.satellite_day import Failure
@@ -23,13 +25,6 @@ Outcome = dict[str, Any]
 # Text that has apostrophes already gets one more, so that taking one off always gives it back.
 _FORMULA = "'*[ \"]*[=+@-]"
 
-_REASONS = {
-    "ok": "",
-    "diverged": "the orbit and the observations disagree for long; check the satellite's settings and the ephemeris",
-    "not_finite": "the filter's numbers overflowed; check the satellite's settings and the parameters",
-    "no_data": "the filter accepted no observation; check the ephemeris",
-}
-
 _FIGURES = (
     *(f"position_rms_{axis}_m" for axis in ("3d", *AXES)),
     *(f"velocity_rms_{axis}_m_per_s" for axis in ("3d", *AXES)),
@@ -42,12 +37,14 @@ _TYPES = {
     **dict.fromkeys(("status", "reason"), "str"),
     **dict.fromkeys(_FIGURES, "float64"),
     **dict.fromkeys((*_COUNTS, "manoeuvres", "clock_jumps", "gaps"), "Int64"),
-    **dict.fromkeys(("excluded_satellites", "warnings"), "str"),
+    **dict.fromkeys(("excluded_satellites", "warnings", "earth_orientation_date"), "str"),
 }
 
 
 def solved(scores: Scores, warnings: Sequence[str]) -> Outcome:
-    status, (codes, phases) = Status(int(scores.status)).name.lower(), scores.flag_counts
+    status, (codes, phases) = Status(int(scores.evidence.status)).name.lower(), scores.flag_counts
+    findings = explain(scores.evidence)
+    reason = "" if status == "ok" else findings.pop(0)
     numbers = {
         "formal_error_3d_m": np.sqrt(abs(scores.formal_variance)),
         "log_likelihood": scores.log_likelihood,
@@ -61,13 +58,16 @@ def solved(scores: Scores, warnings: Sequence[str]) -> Outcome:
         **{name: getattr(scores, name) for name in ("epochs", "manoeuvres", "clock_jumps", "gaps")},
         **(_compared(scores) if status == "ok" and scores.compared_epochs else {}),
     }
-    excluded = sorted(np.flatnonzero(scores.excluded_epochs), key=lambda number: -scores.excluded_epochs[number])
+    excluded = sorted(
+        np.flatnonzero(scores.excluded_epochs).tolist(), key=lambda number: -scores.excluded_epochs[number]
+    )
     return {
         "status": status,
-        "reason": _REASONS.get(status, status),
+        "reason": reason,
         **{column: number.item() for column, number in numbers.items() if np.isfinite(number)},
         "excluded_satellites": " ".join(map(satellite_name, excluded)),
-        "warnings": " | ".join(warnings),
+        "warnings": " | ".join([*warnings, *findings]),
+        "earth_orientation_date": str(table_date(scores.earth_orientation_date)),
     }
 
 
@@ -89,7 +89,7 @@ def failed(failure: Failure) -> Outcome:
 
 def was_filtered(outcome: Outcome) -> bool:
     """If so, the same inputs would give the same again. Other failures may pass, and are tried anew."""
-    return outcome["status"] in _REASONS
+    return outcome["status"].upper() in Status.__members__
 
 
 def make_table(runs: Sequence[Run], outcomes: Sequence[Outcome], folders: Sequence[str]) -> pd.DataFrame:

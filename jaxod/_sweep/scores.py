@@ -1,5 +1,6 @@
 """A run's row of the table, reduced where the filter runs. Only a few numbers a run come back from the device."""
 
+import dataclasses
 import math
 from typing import Any, NamedTuple
 
@@ -9,19 +10,23 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxod._analysis.comparison import SETTLING_TIME, compare, reference_at
-from jaxod._analysis.summary import _NOTABLE as NOTABLE_STRETCH
-from jaxod._arc import Arc
+from jaxod._analysis.summary import NOTABLE_STRETCH
+from jaxod._arc import Arc, Epoch
 from jaxod._constants import EARTH_ROTATION_RATE, SYSTEMS
 from jaxod._earth.frames import orbit_axes
 from jaxod._filter.configuration import configure_for
-from jaxod._filter.flags import Flag
+from jaxod._filter.diagnosis import Evidence, evidence
+from jaxod._filter.divergence import Doubt
+from jaxod._filter.flags import Flag, Status
 from jaxod._filter.layout import KINEMATIC, POSITION
 from jaxod._filter.run import assemble, run_filter
 from jaxod._filter.solution import Solution
-from jaxod._filter.status import is_sound
-from jaxod._filter.step import Record, filter_step, first_estimate
+from jaxod._filter.status import TagWatch, epoch_status, flags, new_tag_watch, no_doubt
+from jaxod._filter.step import Estimate, filter_step, first_estimate
 from jaxod._formats.orbits import Orbits
 from jaxod._model.model import Model
+
+_WORST_FIRST = [Status.NOT_FINITE, Status.BAD_TIME_TAGS, Status.DIVERGED, Status.OK]
 
 
 class Track(NamedTuple):
@@ -40,7 +45,8 @@ class ScoredDay(NamedTuple):
 class Scores(NamedTuple):
     """Means over no epochs are NaN. Pairs are of code and phase, or of position and velocity."""
 
-    status: Int[Array, ""]
+    evidence: Evidence  # with the status
+    earth_orientation_date: Int[Array, ""]
     log_likelihood: Float[Array, ""]
     chi_square: Float[Array, ""]
     epochs: Int[Array, ""]
@@ -84,54 +90,48 @@ def solution_and_scores(model: Model, day: ScoredDay) -> tuple[Solution | None, 
 
 
 def scores_alone(model: Model, day: ScoredDay) -> tuple[Solution | None, Scores]:
-    """In a tenth of the memory: of all states, only the orbit and the clock outlive their epoch."""
-    sizes = {}
+    """In a tenth of the memory. Each epoch is judged at once, as in live use, so that little has to outlive it."""
+    arc, configuration = day.arc, configure_for(model, day.arc)
 
-    def thinned(record: Record) -> Record:
-        sizes["states"] = len(record.state)
-        variance = jnp.where(is_sound(record.state, record.variance), record.variance[:KINEMATIC], jnp.nan)
-        return record._replace(
-            state=record.state[:KINEMATIC],
-            variance=variance,
-            orbit_covariance=record.orbit_covariance[POSITION, POSITION],
-        )
+    def step(carry: tuple[Estimate, Doubt, TagWatch], epoch: Epoch) -> tuple[Any, Any]:
+        estimate, record = filter_step(configuration, carry[0], epoch)
+        fates = flags(record, epoch)
+        doubt, watch, status = epoch_status(model.divergence, arc.setup.step, *carry[1:], record, epoch, fates)
+        kept = record._replace(state=record.state[:KINEMATIC]), record.variance[POSITION].sum()
+        return (estimate, doubt, watch), (*kept, status, watch.doubt)
 
-    # The zeros take no memory, and the compiler drops whatever else the scores do not use.
-    records = _record_run(model, day.arc, thinned)
-    others = ((0, 0), (0, sizes["states"] - KINEMATIC))
-    records = records._replace(
-        state=jnp.pad(records.state, others),
-        variance=jnp.pad(records.variance, others),
-        orbit_covariance=jnp.pad(records.orbit_covariance, ((0, 0), (0, 3), (0, 3))),
+    start = first_estimate(configuration, arc.start), no_doubt(), new_tag_watch(configuration.layout.channels)
+    records, variance, statuses, tag_doubts = jax.lax.scan(step, start, arc.epochs)[1]
+    # The compiler drops all that the scores do not use, and the zeros for the other states take no memory.
+    state = jnp.pad(records.state, ((0, 0), (0, configuration.layout.size - KINEMATIC)))
+    tested = jnp.diff(tag_doubts.weight, prepend=0.0) != 0
+    bad_tags = tested & (statuses == Status.BAD_TIME_TAGS)
+    solution = dataclasses.replace(
+        assemble(model, arc, records._replace(state=state)),
+        status=jnp.select([(statuses == each).any() for each in _WORST_FIRST], _WORST_FIRST, Status.NO_DATA),
+        time_tag_error=jnp.sum(jnp.where(bad_tags, tag_doubts.error, 0.0)) / jnp.maximum(bad_tags.sum(), 1),
     )
-    return None, reduce_to_scores(assemble(model, day.arc, records), day)
+    return None, reduce_to_scores(solution, day, variance)
 
 
-def _record_run(model: Model, arc: Arc, keep: Any) -> Record:
-    configuration = configure_for(model, arc)
-
-    def step(estimate: Any, epoch: Any) -> tuple[Any, Record]:
-        estimate, record = filter_step(configuration, estimate, epoch)
-        return estimate, keep(record)
-
-    return jax.lax.scan(step, first_estimate(configuration, arc.start), arc.epochs)[1]
-
-
-def reduce_to_scores(solution: Solution, day: ScoredDay) -> Scores:
-    valid, flags, track = solution.valid, solution.flags, day.track
+def reduce_to_scores(solution: Solution, day: ScoredDay, variance: Float[Array, " epochs"] | None = None) -> Scores:
+    """`variance` is that of the Earth-fixed position, by default the solution's."""
+    valid, fates, track = solution.valid, solution.flags, day.track
     settled = valid & (solution.time - solution.time[jnp.argmax(valid)] >= round(SETTLING_TIME * 1e9))
-    variance = jnp.trace(solution.covariance[:, :3, :3], axis1=1, axis2=2)
-    used = flags == Flag.USED
+    if variance is None:
+        variance = jnp.trace(solution.covariance_fixed[:, :3, :3], axis1=1, axis2=2)
+    used = fates == Flag.USED
     offset = jnp.stack([solution.position_fixed, solution.velocity_fixed], axis=1) - track.state
     errors = jnp.sum(track.axes[:, None] * offset[:, :, None], axis=-1)
-    excluded = (flags == Flag.EXCLUDED).any(axis=1).astype(np.int32)
+    excluded = (fates == Flag.EXCLUDED).any(axis=1).astype(np.int32)
     return Scores(
-        status=solution.status,
+        evidence=evidence(solution),
+        earth_orientation_date=solution.earth_orientation_date,
         log_likelihood=solution.log_likelihood,
         chi_square=solution.chi_square,
         epochs=valid.sum(),
         formal_variance=_mean(variance, jnp.where(settled.any(), settled, valid)),
-        flag_counts=jnp.stack([jnp.sum(flags == flag, axis=(0, 2)) for flag in range(max(Flag) + 1)], axis=1),
+        flag_counts=jnp.stack([jnp.sum(fates == flag, axis=(0, 2)) for flag in range(max(Flag) + 1)], axis=1),
         residual_square=jnp.mean(solution.residuals**2, axis=(0, 2), where=used),
         manoeuvres=solution.manoeuvre.sum(),
         clock_jumps=solution.clock_jump.sum(),

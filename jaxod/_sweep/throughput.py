@@ -16,7 +16,7 @@ from jaxod._filter.run import run_filter
 from jaxod._gnss.load import load_arc
 from jaxod._model.methods import make_model
 from jaxod._model.model import Model
-from jaxod._runtime.compilation import quick_jit
+from jaxod._runtime.programs import arrays_of
 from jaxod._simulation.simulate import simulate
 from jaxod._sweep.batch import Shape, Task, batch_program, run_batch
 from jaxod._sweep.batching import memory_load, pad_to_common_shape
@@ -68,8 +68,9 @@ def _day_with_cpu_orbit(model: Model, duration: float) -> ScoredDay:
     with jax.default_device(cpu), tempfile.TemporaryDirectory() as folder:
         files = simulate(folder, satellite=_SATELLITE, duration=duration)
         arc = load_arc(files.observations, nav=files.nav)
-        orbit = as_orbit(quick_jit(run_filter)(model, arc))
-    return scored_day(pad_to_common_shape(arc), make_track(arc, orbit))
+    padded = pad_to_common_shape(arc)
+    solution = batch_program(run_filter, model, padded, Shape(1, 1), cpu)(arrays_of((model, padded)))
+    return scored_day(padded, make_track(arc, as_orbit(solution)))
 
 
 def _timed(task: Task, shape: Shape, device: Any, duration: float) -> Throughput:
@@ -82,6 +83,6 @@ def _timed(task: Task, shape: Shape, device: Any, duration: float) -> Throughput
         seconds.append(time.perf_counter() - began)
     if error := next((result for result in results if isinstance(result, Exception)), None):
         raise error
-    difference = np.max([scores.largest_error if scores.status == Status.OK else np.nan for _, scores in results])
+    difference = np.max([each.largest_error if each.evidence.status == Status.OK else np.nan for _, each in results])
     days = shape.runs * duration / 86400
     return Throughput(shape, days / min(seconds), program.device_bytes / shape.runs, float(difference))

@@ -79,7 +79,7 @@ def read_variants(top: Table, satellite: str, craft: Satellite, functions: Seque
     pairs: list[tuple[_Request, tuple[UserFunction, Model] | None]] = []
     for request in requests:
         fitting = [each for each in own if request.method in (None, each[1].method)]
-        pairs += [(request, each) for each in fitting] or [(request, None)]
+        pairs += [(request, each) for each in fitting] if fitting else [(request, None)]
     pairs += [(_Request(top, "methods", None), each) for each in own if not any(each is used for _, used in pairs)]
     variants: dict[tuple[str, str], Variant] = {}
     prints = Fingerprints()

@@ -58,6 +58,7 @@ def test_means_grids_and_failures_with_hostile_names(report, table, tmp_path):
         f"\nNA {HOSTILE}\n",
         f"5 runs\nmissing\n{HOSTILE}",
         "look out",
+        "Earth orientation measured up to 20",
         "parameter grids",
     ):
         assert text in page.text

@@ -1,4 +1,5 @@
 import dataclasses
+import functools
 
 import jax
 import numpy as np
@@ -7,8 +8,10 @@ import pytest
 import jaxod
 from jaxod._analysis.comparison import as_orbit
 from jaxod._analysis.summary import summarise
+from jaxod._sweep import throughput
 from jaxod._sweep.rows import solved
 from jaxod._sweep.scores import ScoredDay, make_track, reduce_to_scores
+from tests.sweep.study import DEGREE
 from tools.xla_program import count_work
 
 
@@ -37,8 +40,9 @@ def test_the_row_reduced_on_the_device_equals_the_summary_made_on_the_host(short
     assert {name: row[name] for name in expected} == pytest.approx(expected, rel=1e-9)
 
 
-def test_the_benchmark_command(command):
-    code, text, _ = command("benchmark", "--method", "code", "--duration", 4500, "--batch-size", 1)
+def test_the_benchmark_command(command, monkeypatch):
+    monkeypatch.setattr(throughput, "make_model", functools.partial(jaxod.make_model, gravity_degree=DEGREE))
+    code, text, _ = command("benchmark", "--method", "phase-sippe", "--duration", 4500, "--batch-size", 1)
     days, _, points, speed, memory, difference = text.splitlines()[-1].split()
     assert (code, days, points) == (0, "1", "1") and "SIMULATED" in text
     assert np.all(np.array([speed, memory], float) > 0) and float(difference) < 0.1

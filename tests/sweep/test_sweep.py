@@ -16,6 +16,7 @@ import pandas as pd
 import pytest
 
 import jaxod
+from jaxod._analysis.summary import summarise
 from jaxod._cli.main import main
 from jaxod._formats import atomic
 from jaxod._runtime import programs
@@ -53,6 +54,7 @@ def test_rows_equal_single_runs_without_padding(mission, swept):
         assert row.position_rms_3d_m == pytest.approx(comparison.position_rms_3d, abs=1e-6)
         assert row.velocity_rms_along_m_per_s == pytest.approx(comparison.velocity_rms[1], abs=1e-8)
         assert row.log_likelihood == pytest.approx(float(solution.log_likelihood), abs=1e-3)
+        assert row.formal_error_3d_m == pytest.approx(summarise(solution)["formal_error_3d_m"], rel=1e-6)
         assert row.phases_used == np.sum(solution.flags[:, 1] == jaxod.Flag.USED)
 
 
@@ -132,8 +134,22 @@ def test_a_run_that_blows_up_has_a_reason_and_no_orbit(mission, swept, tmp_path,
     monkeypatch.setattr(satellite_day, "load_arc", lambda **_: lost)
     row = jaxod.sweep(write_manifest(mission, last=1, name="one.toml"), tmp_path, solutions=True).iloc[0]
     assert row.status == "not_finite"
-    assert "satellite's settings" in row.reason
+    assert "Likely cause" in row.reason
     assert sorted(path.name for path in (tmp_path / row.folder).iterdir()) == ["solution.nc", "summary.json"]
+
+
+def test_wrong_tags_and_phases_are_judged_as_in_a_single_run(mission, swept, tmp_path, monkeypatch):
+    arc = load(mission, 1)
+    late = eqx.tree_at(lambda arc: arc.epochs.emit_offset, arc, arc.epochs.emit_offset - 0.02)
+    flipped = eqx.tree_at(lambda arc: arc.epochs.phase, arc, -arc.epochs.phase)
+    for name, faulty, status, words in (("late", late, "bad_time_tags", "ms"), ("flipped", flipped, "ok", "sign")):
+        monkeypatch.setattr(satellite_day, "load_arc", lambda faulty=faulty, **_: faulty)
+        row = jaxod.sweep(write_manifest(mission, last=1, name="one.toml"), tmp_path / name).iloc[0]
+        (solution,) = batching.filter_arcs(model(2e-6), [faulty])
+        assert row.status == status == jaxod.Status(int(solution.status)).name.lower()
+        assert " | ".join(filter(None, [row.reason, row.warnings])) == " | ".join(solution.diagnose())
+        assert words in solution.diagnose()[0]
+        assert row.earth_orientation_date == str(np.datetime64(int(solution.earth_orientation_date), "D"))
 
 
 def test_a_dead_reader_costs_one_day_and_a_day_that_was_read_is_freed(manifest):
