@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import psutil
-import study_figures as figures
 
 import jaxod
+from experiments.paper import figures
 from experiments.paper.manifests import StudyDay, write_manifest
 from experiments.paper.tables import absorption_table, accuracy_table
 from jaxod._constants import METHODS

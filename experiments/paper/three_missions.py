@@ -81,7 +81,7 @@ def tuning_section(days: Sequence[StudyDay], out: Path, kind: str, free: list[st
     return "\n\n".join(["## Tuning", text, markdown(header, rows), *notes])
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--out", type=Path, required=True, help="gets report.md and the figures")
     parser.add_argument("--days", type=int, default=31, help="the most days of each satellite")
@@ -90,7 +90,7 @@ def main() -> None:
     parser.add_argument("--precise", type=Path, help="a manifest of the same days with sp3, for the SIPPE analysis")
     parser.add_argument("--free", nargs="+", metavar="NAME", help="what to tune, as for `jaxod tune`")
     parser.add_argument("--no-tuning", action="store_true")
-    given = parser.parse_args()
+    given = parser.parse_args(arguments)
     out = given.out.absolute()
     use_compilation_cache()
     if given.manifest is None:
