@@ -170,7 +170,7 @@ def _read(path: Path) -> Satellite:
     table.check_format_version()
     defaults = vars(Satellite()) | {f"{key}_body": None for key in _ANTENNA_VECTORS}
     table.refuse_unknown("inclination_deg" if key == "inclination" else key for key in defaults)
-    values = defaults | {key: table.values[key] for key in defaults if key in table}
+    values: dict[str, Any] = defaults | {key: table.values[key] for key in defaults if key in table}
     values |= {"name": table.string("name", path.stem)} | {key: _file(table, key) for key in _FILES}
     for key in _ANTENNA_VECTORS:
         if key in table and f"{key}_body" in table:

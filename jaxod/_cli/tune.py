@@ -23,6 +23,8 @@ def tune(
     sp3: options.Sp3 = None,
     clk: options.Clk = None,
     antex: options.Antex = None,
+    bias: options.Bias = None,
+    attitude: options.Attitude = None,
     method: options.Method = None,
     params: options.Params = None,
     own_model: options.OwnModel = None,
@@ -66,10 +68,13 @@ def tune(
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     import jaxod
+    from jaxod._analysis.comparison import as_orbit
     from jaxod._formats.atomic import require_writable
+    from jaxod._gnss.header_antenna import read_with_antenna
     from jaxod._runtime.cluster import leave_accelerators_to_workers
     from jaxod._runtime.compilation import use_compilation_cache
     from jaxod._runtime.user_code import user_function
+    from jaxod._satellite import load_satellite
     from jaxod._sweep.own_model import chosen_model
 
     if scheduler is not None:
@@ -80,6 +85,7 @@ def tune(
     make_model = functools.partial(chosen_model, function, method, params=params)
     settings: dict[str, Any] = {"nav": nav, "sp3": sp3, "clk": clk, "antex": antex, "start": start, "end": end}
     settings |= {"systems": systems, "single_frequency": single_frequency, "channels": channels}
+    settings |= {"bias": bias, "attitude": attitude}
     arcs: Any
     truth: Any = reference
     if manifest is not None:
@@ -90,8 +96,10 @@ def tune(
         model, arcs, truth = days.model, days.loaders, days.references
         print(f"Tuning on {len(arcs)} of {len(arcs) + days.left_out} days.\n")
     elif observations and satellite is not None:
-        model = make_model(satellite=satellite, gravity_degree=gravity_degree)
-        arcs = jaxod.load_arc(observations, step=step, **settings)
+        observed, craft = read_with_antenna(observations, load_satellite(satellite), has_attitude=bool(attitude))
+        model = make_model(satellite=craft, gravity_degree=gravity_degree)
+        arcs = jaxod.load_arc(observed, satellite=craft, step=step, **settings)
+        truth = as_orbit(reference, preferred=craft.sp3_id) if reference else None
     else:
         raise InputError("there is nothing to tune on", "Give observation files and --satellite, or --manifest.")
 

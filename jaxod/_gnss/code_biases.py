@@ -19,7 +19,7 @@ Times = Shaped[np.ndarray, " rows"]
 LONGEST_EXTENSION = np.timedelta64(31, "D")
 
 # For each band, the signals that the clocks and the broadcast group delays refer to, the preferred first.
-_CLOCK_SIGNALS = {
+_CLOCK_SIGNALS: dict[str, dict[str, tuple[str, ...]]] = {
     "G": {"1": ("C1W",), "2": ("C2W",)},
     "E": {"1": ("C1C", "C1X"), "5": ("C5Q", "C5X"), "7": ("C7Q", "C7X")},
     "C": {"2": ("C2I",), "6": ("C6I",)},

@@ -62,7 +62,12 @@ class AttitudeFeed:
 
     def observe(self, epoch: Any, position: Float[np.ndarray, "3"]) -> None:
         usable = epoch.attitude is not None and epoch.attitude.any() and epoch.has_code.any()
-        if usable and np.isfinite(position).all() and int(epoch.time) >= self._last_sight + _SIGHT_INTERVAL * 1e9:
+        if (
+            usable
+            and not self._unchecked
+            and np.isfinite(position).all()
+            and int(epoch.time) >= self._last_sight + _SIGHT_INTERVAL * 1e9
+        ):
             self._last_sight, self._unchecked = int(epoch.time), True
             self._sights.append(Sight.of(epoch.attitude, position, epoch.emitter_position[epoch.has_code]))
 
