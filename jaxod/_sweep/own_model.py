@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from typing import Any
 
 from jaxod._dynamics.force import Force
 from jaxod._exceptions import InputError
@@ -53,8 +54,9 @@ def _with_gravity_degree(model: Model, craft: Satellite, degree: int) -> Model:
     def field(degree: int) -> Force:
         return make_model(satellite=craft, gravity_degree=degree).forces["gravity"]
 
-    own, wanted = model.forces.get("gravity"), field(degree)
-    if type(own) is not type(wanted) or fingerprint(own) != fingerprint(field(own.degree)):  # type: ignore[union-attr]
+    own: Any = model.forces.get("gravity")
+    wanted = field(degree)
+    if type(own) is not type(wanted) or fingerprint(own) != fingerprint(field(own.degree)):
         cause = 'has no force "gravity"' if own is None else "has a gravity field of its own"
         raise InputError(f"the model {cause}, so no gravity degree applies", "Leave out the degree.")
     return dataclasses.replace(model, forces={**model.forces, "gravity": wanted})

@@ -104,7 +104,7 @@ def scores_alone(model: Model, day: ScoredDay) -> tuple[Solution | None, Scores]
     records, variance, statuses, tag_doubts = jax.lax.scan(step, start, arc.epochs)[1]
     # The compiler drops all that the scores do not use, and the zeros for the other states take no memory.
     state = jnp.pad(records.state, ((0, 0), (0, configuration.layout.size - KINEMATIC)))
-    tested = jnp.diff(tag_doubts.weight, prepend=0.0) != 0
+    tested = jnp.diff(tag_doubts.weight.sum(axis=1), prepend=0.0) != 0
     bad_tags = tested & (statuses == Status.BAD_TIME_TAGS)
     solution = dataclasses.replace(
         assemble(model, arc, records._replace(state=state)),
