@@ -3,6 +3,7 @@
 python -m experiments.accuracy.ablation --out DIR    (data: $JAXOD_DATA)
 
 The others are simulated GRACE-A receivers under the real broadcast errors of 2008 to 2010, kept in DIR/simulated.
+The forces are judged along four real orbits instead, each time with the process noise tuned anew.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import equinox as eqx
 import numpy as np
 
 import jaxod
+from experiments.accuracy.force_ablation import force_table
 from experiments.markdown import markdown
 from experiments.paper.manifests import GNSS_DAYS, real_grace_day, simulated_day
 from jaxod._runtime.compilation import use_compilation_cache
@@ -47,7 +49,6 @@ def variants() -> dict[str, Variant]:
         "the code pattern": changed({"code_pattern.sigma": 0.01}),
         "adaptive code noise": other(jaxod.make_model(satellite="grace-a", adaptive_noise={"code": None})),
         "adaptive sippe rates": other(jaxod.make_model(satellite="grace-a", adaptive_noise={"sippe": None})),
-        "gravity of degree 71 to 105": other(jaxod.make_model(satellite="grace-a", gravity_degree=70)),
         "the stable receiver clock": changed(
             {"process.clock": 1.0, "process.drift": 1 / 300, "adaptive_noise.clock.best_walk": 1.0}
         ),
@@ -75,7 +76,12 @@ def main() -> None:
     for name, (rms, likelihood) in scores.items():
         lost = likelihood - scores["nothing"][1]
         rows.append([name, f"{rms[0]:.1f}", f"{lost[0]:+.0f}", f"{rms[1:].mean():.1f}", f"{lost[1:].mean():+.0f}"])
-    print(markdown(["Without", "Real day, cm", "Log-likelihood", "Other days, cm", "Log-likelihood"], rows))
+    print(
+        markdown(["Without", "Real day, cm", "Log-likelihood", "Other days, cm", "Log-likelihood"], rows),
+        end="\n\n",
+        flush=True,
+    )
+    print(force_table(folder))
 
 
 if __name__ == "__main__":

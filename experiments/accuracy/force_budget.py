@@ -1,6 +1,6 @@
 """What each force is worth: the error of half-hour predictions along three precise orbits.
 
-Usage: python -m experiments.accuracy.force_budget DATA/leo-orbits [--ocean-tides fes2004_Cnm-Snm.dat]
+Usage: python -m experiments.accuracy.force_budget DATA/leo-orbits [--ocean-tides FILE]
 """
 
 import argparse
@@ -107,8 +107,7 @@ def main() -> None:
     models = {f"degree {degree}": standard_forces(degree) for degree in (50, 70, 90, 105, 120)}
     for left_out in list(standard)[1:]:
         models[f"degree 105 without {left_out}"] = {name: standard[name] for name in standard if name != left_out}
-    if arguments.ocean_tides:
-        models["degree 105 with ocean tides"] = standard | {"ocean tide": OceanTide(arguments.ocean_tides)}
+    models["degree 105 with ocean tides"] = standard | {"ocean tide": OceanTide(arguments.ocean_tides)}
     print("| Forces |", " | ".join(f"{name}, cm" for name in tracks), "|\n|---|---|---|---|")
     for label, forces in models.items():
         errors = (f"{100 * prediction_error(forces, track):.1f}" for track in tracks.values())

@@ -20,7 +20,7 @@ class Dmc(Force):
 
     def states(self) -> dict[str, State]:
         return {
-            f"dmc_{axis}": State.gauss_markov(self.sigma[index], self.tau, unit="m/s^2", adaptive=True)
+            f"dmc_{axis}": State.gauss_markov(self.sigma[index], self.tau, unit="m/s^2")
             for index, axis in enumerate(_AXES)
         }
 

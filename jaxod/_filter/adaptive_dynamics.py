@@ -23,18 +23,18 @@ class _Pull(NamedTuple):
 
 
 class DynamicsNoise(AdaptiveNoise):
-    """Raises the white and the empirical accelerations while the forces prove worse than assumed.
+    """Raises the white acceleration while the forces prove worse than assumed.
 
     One step's process noise is far too small to show in that step's innovations. But a missing force makes them pull
     the position the same way for minutes, where they should be white. The size of that pull, in its own standard
     deviations, sets the factor: slowly if it stays above `tolerance`, and at once beyond `gate`.
     """
 
-    window: Float[ArrayLike, ""] = parameter(1200.0, bounds=(60.0, 1e4), unit="s", help="the pull is summed this long")
+    window: Float[ArrayLike, ""] = parameter(800.0, bounds=(60.0, 1e4), unit="s", help="the pull is summed this long")
     tolerance: Float[ArrayLike, ""] = parameter(
-        1.4, bounds=(0.5, 10.0), unit="sigma", help="RMS of the pull that is put up with"
+        1.5, bounds=(0.5, 10.0), unit="sigma", help="RMS of the pull that is put up with"
     )
-    response: Float[ArrayLike, ""] = parameter(1500.0, bounds=(100.0, 1e6), unit="s", help="response time")
+    response: Float[ArrayLike, ""] = parameter(1000.0, bounds=(100.0, 1e6), unit="s", help="response time")
     gate: Float[ArrayLike, ""] = parameter(
         2.4, bounds=(1.0, 100.0), unit="sigma", help="a pull beyond this raises the noise at once"
     )
@@ -44,7 +44,7 @@ class DynamicsNoise(AdaptiveNoise):
     clip: Float[ArrayLike, ""] = parameter(
         3.5, bounds=(1.0, 100.0), unit="sigma", help="the most that a pull counts as"
     )
-    most: Float[ArrayLike, ""] = parameter(300.0, bounds=(1.0, 1e5), unit="sigma", help="the most that the noise grows")
+    most: Float[ArrayLike, ""] = parameter(1e3, bounds=(1.0, 1e5), unit="sigma", help="the most that the noise grows")
 
     def start(self, tracking: Tracking) -> _Pull:
         return _Pull(jnp.zeros(3), jnp.zeros((3, 3)), jnp.full((), -_ROUNDING), jnp.zeros(()))

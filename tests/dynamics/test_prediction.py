@@ -30,9 +30,8 @@ def test_half_hour_predictions_follow_real_orbits(tracks, name, limit):
 
 
 def test_ocean_tides_improve_them(tracks):
-    file = pytest.importorskip("nstk_data").get_orekit_data_dir() / "fes2004_Cnm-Snm.dat"
     forces, track = standard_forces(90), tracks["GRACE-C"]
-    assert prediction_error(forces | {"ocean": OceanTide(file)}, track) < 0.85 * prediction_error(forces, track)
+    assert prediction_error(forces | {"ocean": OceanTide()}, track) < 0.85 * prediction_error(forces, track)
 
 
 def environment_after(seconds):

@@ -12,7 +12,10 @@ from tests.filter.textbook import textbook_filter, textbook_smoother
 @pytest.fixture(scope="module", params=["phase-sippe", "geometric"])
 def model(request):
     # This clock is 30 times worse than the simulated one, so the geometric method lowers its noise.
-    return jaxod.make_model(request.param, satellite="grace-a", params={"process.clock": 0.1, "process.drift": 3e-4})
+    params = {"process.clock": 0.1, "process.drift": 3e-4}
+    if request.param == "geometric":  # so little patience that the white acceleration rises too
+        params |= {f"adaptive_noise.dynamics.{key}": value for key, value in (("tolerance", 0.5), ("response", 300.0))}
+    return jaxod.make_model(request.param, satellite="grace-a", params=params)
 
 
 @pytest.fixture(scope="module")

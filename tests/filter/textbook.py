@@ -177,7 +177,7 @@ def textbook_filter(model, arc, solution):
         keep = np.array([[new == old and new not in restarted for old in names] for new in new_names], float)
         keep[6:9] *= decay
         noise = np.zeros(len(new_names))
-        noise[6:9] = adaptation.dynamics * dmc**2 * (1 - decay**2)
+        noise[6:9] = dmc**2 * (1 - decay**2)
         noise[9:11] = values["drag.walk"] ** 2 * STEP, values["radiation.walk"] ** 2 * STEP
         noise[9] += (values["drag.relative_walk"] * state[9]) ** 2 * STEP
         walks = {}
