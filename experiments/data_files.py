@@ -15,7 +15,3 @@ GRACE_ANTEX = _GRACE / "igs05_1402.atx.gz"
 
 COSMIC_OBSERVATIONS = DATA / "cosmic2-2022-020" / "C2110200.22O.gz"
 COSMIC_SP3 = DATA / "cosmic2-2022-020" / "COD0MGXFIN_20220200000_01D_05M_ORB.SP3.gz"
-
-_STORM = DATA.parent / "missions" / "grace-a-2003-304"
-STORM_OBSERVATIONS = _STORM / "grca304a.03o.gz"
-STORM_NAV = [_STORM / "brdc3030.03n.gz", _STORM / "brdc3040.03n.gz"]

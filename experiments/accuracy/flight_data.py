@@ -1,4 +1,4 @@
-"""The figures on real data: methods, products, tuning, the broadcast frame's rotation, COSMIC-2 and a storm.
+"""The figures on real data: methods, products, tuning, the broadcast frame's rotation, and COSMIC-2.
 
 python -m experiments.accuracy.flight_data [--only NAME ...]    (data: $JAXOD_DATA)
 """
@@ -20,8 +20,6 @@ from experiments.data_files import (
     GRACE_OBSERVATIONS,
     GRACE_REFERENCE,
     GRACE_SP3,
-    STORM_NAV,
-    STORM_OBSERVATIONS,
 )
 from experiments.markdown import markdown
 from jaxod._analysis.summary import summarise
@@ -113,17 +111,7 @@ def cosmic() -> Iterator[str]:
     yield f"06:00 to 24:00 against 00:00 to 16:00: {jaxod.compare(late, early)}"
 
 
-def storm() -> Iterator[str]:
-    solution = run(model(), pad_arc(jaxod.load_arc(STORM_OBSERVATIONS, nav=STORM_NAV), 2880, 10))
-    summary = summarise(solution)
-    for key in ("status", "chi_square_per_observation", "code", "phase", "manoeuvres"):
-        yield f"{key}: {summary[key]}"
-    yield f"cd at the end: {solution.states['cd'][np.flatnonzero(solution.valid)[-1]]:.1f}"
-
-
-PARTS: dict[str, Callable[[], Iterator[str]]] = {
-    part.__name__: part for part in (methods, tuning, rotation, cosmic, storm)
-}
+PARTS: dict[str, Callable[[], Iterator[str]]] = {part.__name__: part for part in (methods, tuning, rotation, cosmic)}
 
 
 def main() -> None:

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import jaxod
-from experiments import data_files
 from experiments.accuracy.real_orbits import figures, flight, run
 from jaxod._arc import pad_arc
 
@@ -34,9 +33,9 @@ def test_the_noise_rises_where_the_model_has_no_drag_at_all(swarm):
     assert jaxod.compare(rigid, swarm.truth).position_rms_3d > 1.0
 
 
-@pytest.mark.usefixtures("missions")
-def test_an_hour_of_a_great_storm():
-    arc = pad_arc(jaxod.load_arc(data_files.STORM_OBSERVATIONS, nav=data_files.STORM_NAV), 2880, 10)
+def test_an_hour_of_a_great_storm(missions):
+    folder = missions / "grace-a-2003-304"
+    arc = pad_arc(jaxod.load_arc(folder / "grca304a.03o.gz", nav=sorted(folder.glob("brdc*"))), 2880, 10)
     solution = run(jaxod.make_model(satellite="grace-a"), arc)
     assert solution.status == jaxod.Status.OK
     assert not solution.manoeuvre.any()
