@@ -89,7 +89,7 @@ def files(short_mission, tmp_path_factory):
         ("obs --nav nav --satellite impossible", "impossible", ":1: mass"),
         ("obs --nav nav --params unknown_key", "unknown_key", ":1: mass"),
         ("obs --nav nav --reference missing.sp3", "missing.sp3", "no such file"),
-        ("obs --nav nav --eop nav", "nav", "Earth orientation"),
+        ("obs --nav nav --eop nav", "nav", "finals2000A"),
         ("obs --nav nav --out empty", "empty", "cannot write"),
         ("obs --nav nav --method kinematic", "kinematic", "Choose from"),
         ("obs --nav missing.rnx", "missing.rnx", ""),
