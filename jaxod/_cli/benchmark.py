@@ -9,17 +9,21 @@ from jaxod._exceptions import JaxodError
 
 
 def benchmark(
-    method: Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(METHODS)}.")] = "geometric",
+    method: Annotated[str, Option(metavar="NAME", help=f"Choose from {', '.join(METHODS)}.")] = "geometric",
     batch_size: Annotated[
         list[int] | None,
-        Option(metavar="N", min=1, help="May be repeated. Default: 1 and 4 on a CPU, and up to 16384 on a GPU."),
+        Option(
+            metavar="N",
+            min=1,
+            help="Time this size; you may repeat it. The default is 1 and 4, or up to 16384 on a GPU.",
+        ),
     ] = None,
-    duration: Annotated[float, Option(metavar="SECONDS", help="Of the simulated arc.")] = 86_400.0,
+    duration: Annotated[float, Option(metavar="SECONDS", help="Simulate an arc this long.")] = 86_400.0,
     tolerance: Annotated[
         float, Option(metavar="METRES", min=0, help="Fail if an orbit differs more from the CPU's.")
     ] = 0.001,
 ) -> None:
-    """Time a sweep's batches on this machine's first GPU, or its CPU. Needs no data."""
+    """Time a sweep's batches on this machine's first GPU, or its CPU. It needs no data."""
     import jax
 
     from jaxod._runtime.compilation import use_compilation_cache

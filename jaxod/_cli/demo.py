@@ -20,10 +20,10 @@ _PLOT = "comparison.png"
 
 
 def demo(
-    out: Annotated[Path, Option(metavar="DIR", help="Gets the simulated files and the plot.")] = Path("demo"),
+    out: Annotated[Path, Option(metavar="DIR", help="Write the simulated files and the plot here.")] = Path("demo"),
     seed: Annotated[int, Option(metavar="N", help="Another seed gives another day.")] = 0,
 ) -> None:
-    """Simulate a day of GRACE-A, run every method on it, and compare them. Needs no network."""
+    """Simulate a day of GRACE-A, run every method on it, and compare them. It needs no network."""
     from concurrent.futures import ThreadPoolExecutor
 
     import equinox as eqx

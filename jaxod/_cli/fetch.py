@@ -7,59 +7,60 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from jaxod._cli.console import printable
+from jaxod._cli.help import Command
 from jaxod._exceptions import InputError, JaxodError
 
-Date = Annotated[str, Argument(metavar="DATE", help="A day, such as 2007-03-21 or 2007-080.")]
-Out = Annotated[Path, Option(metavar="DIR", help="The folder to download into.")]
-BaseUrl = Annotated[str | None, Option(metavar="URL", help="A mirror that is laid out like the archive.")]
+Date = Annotated[str, Argument(metavar="DATE", help="Name a day, such as 2007-03-21 or 2007-080.")]
+Out = Annotated[Path, Option(metavar="DIR", help="Download into this folder.")]
+BaseUrl = Annotated[str | None, Option(metavar="URL", help="Use this mirror, which is laid out like the archive.")]
 
 fetch = Typer(
     name="fetch", help="Download public data, and print the files' paths.", no_args_is_help=True, rich_markup_mode=None
 )
 
 
-@fetch.command()
+@fetch.command(cls=Command)
 def sample(out: Out = Path(), base_url: BaseUrl = None) -> None:
-    """A real day of GRACE-A, with ephemerides and a reference orbit (4 MB)."""
+    """Fetch a real day of GRACE-A, with ephemerides and a reference orbit (4 MB)."""
     from jaxod._download.sample import fetch_sample
 
     _print_paths(fetch_sample(out, base_url))
 
 
-@fetch.command(no_args_is_help=True)
+@fetch.command(cls=Command, no_args_is_help=True)
 def broadcast(date: Date, out: Out = Path(), base_url: BaseUrl = None) -> None:
-    """A day's broadcast ephemeris, for --nav."""
+    """Fetch a day's broadcast ephemeris, for --nav."""
     from jaxod._download.products import fetch_broadcast
 
     _print_paths(fetch_broadcast(date, out, base_url))
 
 
-@fetch.command(no_args_is_help=True)
+@fetch.command(cls=Command, no_args_is_help=True)
 def precise(date: Date, out: Out = Path(), base_url: BaseUrl = None) -> None:
-    """A day's final GNSS orbits and clocks, for --sp3 and --clk."""
+    """Fetch a day's final GNSS orbits and clocks, for --sp3 and --clk."""
     from jaxod._download.products import fetch_precise
 
     _print_paths(fetch_precise(date, out, base_url))
 
 
-@fetch.command()
+@fetch.command(cls=Command)
 def eop(out: Out = Path(), base_url: BaseUrl = None) -> None:
-    """Today's table of Earth orientation, for --eop (4 MB)."""
+    """Fetch today's table of Earth orientation, for --eop (4 MB)."""
     from jaxod._download.earth_orientation import fetch_eop
 
     _print_paths(fetch_eop(out, base_url))
 
 
-@fetch.command(no_args_is_help=True)
+@fetch.command(cls=Command, no_args_is_help=True)
 def mission(
-    name: Annotated[str, Argument(metavar="NAME", help="grace-a to grace-d, champ, or swarm-a to swarm-c.")],
-    first: Annotated[str, Argument(metavar="FIRST", help="A day, such as 2020-01-01 or 2020-001.")],
-    last: Annotated[str | None, Argument(metavar="[LAST]", help="Default: the first.")] = None,
+    name: Annotated[str, Argument(metavar="NAME", help="Choose grace-a to grace-d, champ, or swarm-a to swarm-c.")],
+    first: Annotated[str, Argument(metavar="FIRST", help="Begin on this day, such as 2020-01-01 or 2020-001.")],
+    last: Annotated[str | None, Argument(metavar="[LAST]", help="End on this day. The default is the first.")] = None,
     out: Out = Path(),
-    base_url: Annotated[str | None, Option(metavar="URL", help="One mirror in place of all the archives.")] = None,
-    retries: Annotated[int, Option(metavar="N", min=0, help="Further attempts after a fault.")] = 3,
+    base_url: Annotated[str | None, Option(metavar="URL", help="Use this mirror in place of all the archives.")] = None,
+    retries: Annotated[int, Option(metavar="N", min=0, help="Try so many more times after a fault.")] = 3,
 ) -> None:
-    """Observations, attitude, reference orbit and ephemeris of some days, with a manifest for sweep and tune."""
+    """Fetch some days' observations, attitude, reference orbit and ephemeris, and write their manifest."""
     from rich.console import Console
     from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
 

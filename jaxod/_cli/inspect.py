@@ -12,7 +12,9 @@ from jaxod._exceptions import InputError
 
 
 def inspect(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Files of any kind that jaxod reads.")],
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="Describe these files, of any kind that jaxod reads.")
+    ],
 ) -> None:
     """Say what each file is and holds, and whether the files fit together."""
     from jaxod._inspection.files import describe_file

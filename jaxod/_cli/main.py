@@ -17,6 +17,7 @@ from jaxod._cli.console import printable, warn
 from jaxod._cli.demo import demo
 from jaxod._cli.fetch import fetch
 from jaxod._cli.file_lists import with_options_repeated
+from jaxod._cli.help import Command
 from jaxod._cli.inspect import inspect
 from jaxod._cli.interruption import exit_when_interrupted
 from jaxod._cli.report import report
@@ -28,10 +29,10 @@ from jaxod._constants import VERSION
 from jaxod._exceptions import InputError, JaxodError, JaxodWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.command()(demo)
+app.command(cls=Command)(demo)
 for command in (run, tune, sweep, report, compare, inspect, simulate):
-    app.command(no_args_is_help=True)(command)
-app.command()(benchmark)
+    app.command(cls=Command, no_args_is_help=True)(command)
+app.command(cls=Command)(benchmark)
 app.add_typer(fetch)
 
 

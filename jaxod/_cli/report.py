@@ -9,8 +9,10 @@ from jaxod._cli.console import printable
 
 
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The output folder of `jaxod run` or `jaxod sweep`.")],
-    out: Annotated[Path | None, Option(metavar="FILE.html", help="Default: report.html in that folder.")] = None,
+    folder: Annotated[Path, Argument(metavar="DIR", help="Read what `jaxod run` or `jaxod sweep` wrote here.")],
+    out: Annotated[
+        Path | None, Option(metavar="FILE.html", help="Write here, not to report.html in that folder.")
+    ] = None,
 ) -> None:
     """Write one self-contained HTML page on a run or a sweep."""
     from jaxod._report.report import write_report

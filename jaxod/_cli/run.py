@@ -16,10 +16,10 @@ from jaxod._exceptions import InputError, JaxodError, JaxodWarning
 
 def run(
     observations: Annotated[
-        list[Path], Argument(metavar="OBS...", help="The receiver's RINEX or GPS1B files, or bundles.")
+        list[Path], Argument(metavar="OBS...", help="Read these RINEX or GPS1B files, or bundles of them.")
     ],
     satellite: Annotated[str, options.SATELLITE],
-    out: Annotated[Path, Option(metavar="DIR", help="Gets orbit.sp3, solution.nc and summary.json.")],
+    out: Annotated[Path, Option(metavar="DIR", help="Write orbit.sp3, solution.nc and summary.json here.")],
     nav: options.Nav = None,
     sp3: options.Sp3 = None,
     clk: options.Clk = None,

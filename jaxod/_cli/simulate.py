@@ -12,39 +12,40 @@ from jaxod._cli.console import printable
 
 
 def simulate(
-    out: Annotated[Path, Option(metavar="DIR", help="Gets the observations, the ephemeris and the truth.")],
+    out: Annotated[Path, Option(metavar="DIR", help="Write the observations, the ephemeris and the truth here.")],
     satellite: Annotated[str, options.SATELLITE] = "grace-a",
     start: Annotated[
-        str | None, Option(metavar="TIME", help="GPS time. Default: that of --sp3 or --orbit, or else 2020-01-01.")
+        str | None, Option(metavar="TIME", help="Begin at this GPS time, or with --sp3 or --orbit, or in 2020.")
     ] = None,
-    duration: Annotated[float, Option(metavar="SECONDS", help="How long to simulate.")] = 86_400.0,
-    step: Annotated[float, Option(metavar="SECONDS", help="Time between observations.")] = 30.0,
+    duration: Annotated[float, Option(metavar="SECONDS", help="Simulate this long.")] = 86_400.0,
+    step: Annotated[float, Option(metavar="SECONDS", help="Put the observations this far apart.")] = 30.0,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same data.")] = 0,
-    systems: Annotated[str, Option(metavar="G,E,C", help="Constellations.")] = "G",
+    systems: Annotated[str, Option(metavar="G,E,C", help="Track these constellations.")] = "G",
     single_frequency: Annotated[bool, Option("--single-frequency", help="Observe the first band alone.")] = False,
-    channels: Annotated[int | None, Option(metavar="N", help="Default: 10 for each constellation.")] = None,
-    noise: Annotated[bool, Option(help="Noise and multipath.")] = True,
-    faults: Annotated[bool, Option(help="Outliers, cycle slips and gaps.")] = True,
+    channels: Annotated[
+        int | None, Option(metavar="N", help="Track so many at once, not ten for each constellation.")
+    ] = None,
+    noise: Annotated[bool, Option(help="Add noise and multipath.")] = True,
+    faults: Annotated[bool, Option(help="Add outliers, cycle slips and gaps.")] = True,
     nav: options.Nav = None,
     sp3: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="Precise GNSS orbits: the truth behind --nav. May be repeated.")
+        list[Path] | None, Option(metavar="FILE", help="Take these precise GNSS orbits for the truth behind --nav.")
     ] = None,
     clk: options.Clk = None,
     antex: options.Antex = None,
-    orbit: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="An orbit (SP3) to fly along. May be repeated.")
-    ] = None,
+    orbit: Annotated[list[Path] | None, Option(metavar="FILE", help="Fly along the orbit in these SP3 files.")] = None,
     orbit_node: Annotated[
-        float | None, Option(metavar="DEGREES", min=-360, max=360, help="Ascending node. Default: by seed.")
+        float | None,
+        Option(metavar="DEGREES", min=-360, max=360, help="Set the ascending node, which else goes by the seed."),
     ] = None,
     orbit_phase: Annotated[
-        float | None, Option(metavar="DEGREES", min=-360, max=360, help="Argument of latitude. Default: by seed.")
+        float | None, Option(metavar="DEGREES", min=-360, max=360, help="Set the argument of latitude, likewise.")
     ] = None,
     slew: Annotated[
         float | None,
         Option(metavar="DEGREES", min=-180, max=180, help="Turn away for ten minutes in every two hours."),
     ] = None,
-    slew_axis: Annotated[str, Option(metavar="NAME", help="yaw, roll or pitch.")] = "yaw",
+    slew_axis: Annotated[str, Option(metavar="NAME", help="Slew in yaw, roll or pitch.")] = "yaw",
 ) -> None:
     """Simulate a receiver in low orbit, under built-in or real GNSS constellations."""
     import jaxod

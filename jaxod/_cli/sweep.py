@@ -13,21 +13,24 @@ _MOST_LINES = 20
 
 
 def sweep(
-    manifest: Annotated[Path, Argument(metavar="MANIFEST", help="The TOML file that names days and methods.")],
-    out: Annotated[Path, Option(metavar="DIR", help="Gets results.csv. Runs that it already holds are not redone.")],
+    manifest: Annotated[Path, Argument(metavar="MANIFEST", help="Take the days and methods from this TOML file.")],
+    out: Annotated[
+        Path, Option(metavar="DIR", help="Write results.csv here. Runs that it already holds are not redone.")
+    ],
     own_models: Annotated[
         list[str] | None,
         Option(
             "--model",
             metavar="FILE.py:FUNCTION",
-            help="Your own model, in place of the method that it is built on. May be repeated.",
+            help="Run your own model in place of the method that it is built on. You may repeat this.",
         ),
     ] = None,
     solutions: Annotated[bool, Option("--solutions", help="Also write each run's orbit and solution.")] = False,
     scheduler: options.Scheduler = None,
-    workers: Annotated[int | None, Option(metavar="N", min=1, help="Cores or GPUs to use. Default: all.")] = None,
+    workers: Annotated[int | None, Option(metavar="N", min=1, help="Use so many cores or GPUs, not all.")] = None,
     batch_size: Annotated[
-        int | None, Option(metavar="N", min=1, help="Runs in one vmap. Default: by device and memory.")
+        int | None,
+        Option(metavar="N", min=1, help="Put so many runs in one vmap. The default goes by device and memory."),
     ] = None,
 ) -> None:
     """Run many days, satellites, methods and parameter sets, into one table."""

@@ -12,11 +12,13 @@ from jaxod._exceptions import InputError
 
 
 def tune(
-    out: Annotated[Path, Option(metavar="FILE.toml", help="Gets the parameters, for `jaxod run --params`.")],
-    observations: Annotated[list[Path] | None, Argument(metavar="[OBS...]", help="The files of one arc.")] = None,
+    out: Annotated[Path, Option(metavar="FILE.toml", help="Write the result here, for `jaxod run --params`.")],
+    observations: Annotated[
+        list[Path] | None, Argument(metavar="[OBS...]", help="Tune on the arc in these files.")
+    ] = None,
     manifest: Annotated[
         Path | None,
-        Option(metavar="FILE", help="In place of OBS: a sweep's manifest, to tune on one satellite's days."),
+        Option(metavar="FILE", help="Tune on one satellite's days in this manifest, in place of OBS."),
     ] = None,
     satellite: Annotated[str | None, options.SATELLITE] = None,
     nav: options.Nav = None,
@@ -25,33 +27,34 @@ def tune(
     antex: options.Antex = None,
     bias: options.Bias = None,
     attitude: options.Attitude = None,
+    eop: options.Eop = None,
     method: options.Method = None,
     params: options.Params = None,
     own_model: options.OwnModel = None,
     free: Annotated[
         list[str] | None,
-        Option(metavar="NAME,...", help="What to tune, or `all` for all noise. By default sippe and the DMC."),
+        Option(metavar="NAME,...", help="Tune these, or `all` noise. The default is sippe and the DMC."),
     ] = None,
     objective: Annotated[
         str | None,
         Option(
             metavar="NAME",
-            help="horizon, likelihood, smoothed, or reference with --reference. By default a likelihood for geometric, "
-            "and else smoothed.",
+            help="Choose horizon, likelihood, smoothed or reference. The default is a likelihood for geometric, and "
+            "else smoothed.",
         ),
     ] = None,
     horizon: Annotated[
-        float | None, Option(metavar="SECONDS", help="Spacing of the epochs that `horizon` scores; 300 by default.")
+        float | None, Option(metavar="SECONDS", help="Score epochs this far apart. The default is 300.")
     ] = None,
-    holdout: Annotated[float, Option(metavar="SHARE", help="The end of each arc that is scored, not tuned on.")] = 0.2,
-    max_steps: Annotated[int, Option(metavar="N", min=1, help="Limit on optimiser steps in each round.")] = 200,
-    max_rounds: Annotated[int, Option(metavar="N", min=1, help="Limit on rounds, each with its own editing.")] = 5,
+    holdout: Annotated[float, Option(metavar="SHARE", help="Score this end of each arc, and do not tune on it.")] = 0.2,
+    max_steps: Annotated[int, Option(metavar="N", min=1, help="Take at most so many steps in a round.")] = 200,
+    max_rounds: Annotated[int, Option(metavar="N", min=1, help="Edit the data anew at most so often.")] = 5,
     batch_size: Annotated[
         int | None,
-        Option(metavar="N", min=1, help="Days in each step. By default all, or two for arrays on many days."),
+        Option(metavar="N", min=1, help="Take so many days a step. The default is all, or two for arrays."),
     ] = None,
     prior_width: Annotated[
-        float, Option(metavar="SHARE", help="Sigma of the prior of arrays about their start, in their own RMS.")
+        float, Option(metavar="SHARE", help="Hold arrays to their start within this multiple of their RMS.")
     ] = 1.0,
     step: options.Step = 30.0,
     systems: options.Systems = None,
@@ -63,7 +66,7 @@ def tune(
     reference: options.Reference = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Fit the filter's noise parameters to data. Needs no reference orbit."""
+    """Fit a model's parameters and arrays to data. It needs no reference orbit."""
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
@@ -85,7 +88,7 @@ def tune(
     make_model = functools.partial(chosen_model, function, method, params=params)
     settings: dict[str, Any] = {"nav": nav, "sp3": sp3, "clk": clk, "antex": antex, "start": start, "end": end}
     settings |= {"systems": systems, "single_frequency": single_frequency, "channels": channels}
-    settings |= {"bias": bias, "attitude": attitude}
+    settings |= {"bias": bias, "attitude": attitude, "eop": eop}
     arcs: Any
     truth: Any = reference
     if manifest is not None:
