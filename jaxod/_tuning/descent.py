@@ -10,13 +10,15 @@ from jaxtyping import Array, Float
 
 from jaxod._exceptions import JaxodError
 from jaxod._runtime.compilation import quick_jit
+from jaxod._tuning.preconditioner import Preconditioner
 from jaxod._tuning.scale import Vector
 
 Loss = Callable[[Vector], tuple[float, Vector]]
+Proposer = Callable[[Vector, float, Vector], Vector]
 
 _LBFGS = optax.lbfgs(memory_size=30, linesearch=None)
 _LONGEST_STEP = 1.5  # in coordinates: a factor of 4.5 at most
-_HALVINGS = 12
+_SHORTENINGS = 12
 _SUFFICIENT_DECREASE = 1e-4
 # Changes of a log-likelihood below this mean nothing.
 _TOLERANCE = 1e-2
@@ -37,27 +39,37 @@ def descend(
     max_steps: int,
     on_step: Callable[[float], None],
     is_over: Callable[[Vector], bool] = lambda _: False,
+    preconditioner: Preconditioner | None = None,
 ) -> Descent:
-    """Return the best point met. A step to where loss or gradient is not finite is halved until they are.
+    """Return the best point met. A step to where loss or gradient is not finite is shortened until they are.
 
-    Without an `optimizer` this is L-BFGS, whose steps are also halved until the loss falls. `is_over` may end it early.
+    Without an `optimizer` this is L-BFGS, whose steps are also shortened until the loss falls. `is_over` may end it early.
     """
     value, gradient = loss(start)
     if not _finite(value, gradient):
         raise JaxodError("The objective is not finite at the starting values. Start from the method's defaults.")
-    propose = _proposer(loss, start, optimizer)
+    propose = (
+        _lbfgs(start, preconditioner or Preconditioner.identity(len(start)))
+        if optimizer is None
+        else _proposer(loss, start, optimizer)
+    )
     here, first_value, best, calm, steps = start, value, (value, start), 0, 0
     while steps < max_steps and calm < _PATIENCE:
         step = propose(here, value, gradient)
+        if preconditioner and np.sum(preconditioner.times(gradient) ** 2) < 2 * _TOLERANCE:
+            return Descent(best[1], first_value - best[0], steps, True)  # even Newton's step would gain nothing
         step = step * min(1.0, _LONGEST_STEP / max(np.abs(step).max(), 1e-300))
-        for _ in range(_HALVINGS if np.isfinite(step).all() else 0):
+        for _ in range(_SHORTENINGS if np.isfinite(step).all() else 0):
             new_value, new_gradient = loss(here + step)
             enough = optimizer is not None or new_value <= value + _SUFFICIENT_DECREASE * min(gradient @ step, 0.0)
             if _finite(new_value, new_gradient) and enough:
                 break
             if optimizer is not None:
                 propose = _proposer(loss, here, optimizer)  # forget the momentum that led there
-            step = step / 2
+            # To the bottom of the parabola through what is known, within reason.
+            slope = min(gradient @ step, 0.0)
+            rise = new_value - value - slope if optimizer is None and _finite(new_value, new_gradient) else -slope
+            step = step * np.clip(-slope / (2 * rise + 1e-300), 0.1, 0.5)
         else:
             return Descent(best[1], first_value - best[0], steps, bool(np.abs(gradient).max() < 0.1))
         calm = calm + 1 if abs(value - new_value) < _TOLERANCE else 0
@@ -68,21 +80,26 @@ def descend(
     return Descent(best[1], first_value - best[0], steps, calm >= _PATIENCE)
 
 
-def _proposer(
-    loss: Loss, start: Vector, optimizer: optax.GradientTransformation | None
-) -> Callable[[Vector, float, Vector], Vector]:
-    transformation = optax.with_extra_args_support(optimizer or _LBFGS)
-    state = quick_jit(_LBFGS.init)(start) if optimizer is None else optimizer.init(start)
+def _lbfgs(start: Vector, preconditioner: Preconditioner) -> Proposer:
+    inverse, state = preconditioner.inverse(), quick_jit(_LBFGS.init)(start)
 
     def propose(here: Vector, value: float, gradient: Vector) -> Vector:
         nonlocal state
-        if optimizer is None:
-            step, state = quick_jit(_LBFGS.update)(gradient, state, here)
-        else:
-            # A line search calls the loss inside its loop, which therefore must not be traced.
-            at, slope, height = jax.device_put((here, gradient, np.float64(value)))
-            with jax.disable_jit():
-                step, state = transformation.update(slope, state, at, value=height, grad=slope, value_fn=_opaque(loss))
+        step, state = quick_jit(_LBFGS.update)(preconditioner.times(gradient), state, inverse.times(here))
+        return preconditioner.times(np.asarray(step))
+
+    return propose
+
+
+def _proposer(loss: Loss, start: Vector, optimizer: optax.GradientTransformation) -> Proposer:
+    transformation, state = optax.with_extra_args_support(optimizer), optimizer.init(start)
+
+    def propose(here: Vector, value: float, gradient: Vector) -> Vector:
+        nonlocal state
+        # A line search calls the loss inside its loop, which therefore must not be traced.
+        at, slope, height = jax.device_put((here, gradient, np.float64(value)))
+        with jax.disable_jit():
+            step, state = transformation.update(slope, state, at, value=height, grad=slope, value_fn=_opaque(loss))
         return np.asarray(step)
 
     return propose

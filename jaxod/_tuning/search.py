@@ -14,11 +14,14 @@ from jaxod._tuning.descent import Descent, descend
 from jaxod._tuning.free import Space
 from jaxod._tuning.objectives import Objective, Score
 from jaxod._tuning.pools import Pool
+from jaxod._tuning.preconditioner import Preconditioner
 from jaxod._tuning.scale import Vector
 from jaxod._tuning.training import EarlyStopping, minibatches, train
 
 # A round that gains less log-likelihood shows that the held editing is the tuned model's own.
 _SETTLED = 0.5
+# The curvature is probed anew after a move by so much, in coordinates.
+_FAR = 1.5
 # Arrays stop after so many steps of L-BFGS, or checks of a minibatch optimiser, without a gain on the held-out data.
 _PATIENCE, _MINIBATCH_PATIENCE = 10, 3
 
@@ -36,6 +39,7 @@ class Search:
     progress: Callable[[int, float], None] | None
     steps: int = 0
     _latest: tuple[bytes, tuple[Vector, Score]] | None = dataclasses.field(default=None, init=False)
+    _probed: tuple[Vector, Preconditioner] | None = dataclasses.field(default=None, init=False)
 
     def with_values(self, values: Vector) -> Model:
         return self.model.with_parameters(self.space.names.named(values))
@@ -92,8 +96,19 @@ class Search:
             )
             per_pass = math.ceil(self.arcs / self.batch_size)
             return train(self._loss, batches, start, self.optimizer, stopping, per_pass, self.max_steps, on_step)
-        if not self.space.names.arrays:
-            return descend(self._loss, start, self.optimizer, self.max_steps, on_step)
-        stopping = EarlyStopping(held_out_loss, start, _PATIENCE)
-        descent = descend(self._loss, start, self.optimizer, self.max_steps, on_step, stopping.is_over)
-        return stopping.result(descent.steps, descent.converged)
+        stopping = EarlyStopping(held_out_loss, start, _PATIENCE) if self.space.names.arrays else None
+        is_over = stopping.is_over if stopping else lambda _: False
+        preconditioner = self._preconditioner(start) if self.optimizer is None else None
+        descent = descend(self._loss, start, self.optimizer, self.max_steps, on_step, is_over, preconditioner)
+        return stopping.result(descent.steps, descent.converged) if stopping else descent
+
+    def _preconditioner(self, here: Vector) -> Preconditioner:
+        if self._probed is None or np.abs(here - self._probed[0]).max() > _FAR:
+            space = self.space
+            idle = self.evaluate(space.values(here)[0])[0] == 0
+
+            def gradient_at(coordinates: Vector) -> Vector:
+                return np.where(idle, 0.0, self._loss(coordinates)[1])
+
+            self._probed = here, Preconditioner.probed(gradient_at, here, space.count, space.names.spans)
+        return self._probed[1]
