@@ -1,3 +1,5 @@
+import builtins
+import functools
 import re
 import sys
 import types
@@ -40,3 +42,14 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_is_current():
     assert make_reference.PAGE.read_text(encoding="utf-8") == make_reference.page()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_name_can_be_imported(page):
+    text = page.read_text(encoding="utf-8")
+    for dotted in re.findall(r"(?<![\w/.-])jaxod((?:\.[A-Za-z]\w*)+)", text):
+        functools.reduce(getattr, dotted.split(".")[1:], jaxod)
+    classes = [thing for name in jaxod.__all__ if isinstance(thing := getattr(jaxod, name), type)]
+    known = {name for owner in (jaxod, *classes) for name in dir(owner)} | set(dir(builtins))
+    known |= {name for module in (jaxod.forces, jaxod.errors, jaxod.noise, jaxod.kalman) for name in module.__all__}
+    assert not set(re.findall(r"`([a-z_]\w+)\(", text)) - known
