@@ -42,21 +42,24 @@ def centimetres(solution: jaxod.Solution, reference: Any = data_files.GRACE_REFE
 def calibration() -> Iterator[str]:
     arc, model = real_day(), jaxod.make_model(satellite="grace-a")
     wrong = model.with_parameters({"antenna.offset": np.asarray(model.antenna.offset) + np.array([0.2, 0.0, 0.2])})
-    found, both = jaxod.tune(wrong, arc, free="antenna.offset"), jaxod.tune(model, arc, free=["antenna.offset", *NOISE])
-    models = {
-        "untuned": model,
-        "antenna 20 cm wrong": wrong,
-        "... and tuned": found.model,
-        "antenna and noise": both.model,
-    }
-    yield from map(str, (found, both))
-    rows = [[name, centimetres(run(each, arc)), centimetres(smooth(each, arc))] for name, each in models.items()]
+    rows = []
+    for name, start, free in (
+        ("Untuned", model, []),
+        ("Antenna 20 cm wrong radially and across the track", wrong, []),
+        ("... with `antenna.offset` tuned", wrong, ["antenna.offset"]),
+        ("Antenna and noise tuned", model, ["antenna.offset", *NOISE]),
+    ):
+        if free:
+            start = (tuning := jaxod.tune(start, arc, free=free)).model
+            yield f"{tuning}\n{centimetres(run(start, arc))}"
+        solution = run(start, arc)
+        rows.append([name, centimetres(solution), centimetres(smooth(start, arc, editing=solution))])
     yield markdown(["Whole day", "Forward, cm", "Smoothed, cm"], rows)
 
 
 def afternoon() -> Iterator[str]:
     """Each is trained before noon on top of the one before, and scored on a run that starts at noon."""
-    morning, later = real_day(end=NOON), pad_arc(real_day(start=NOON), 2880)
+    morning, later = pad_arc(real_day(end=NOON - np.timedelta64(15, "s")), 1440), pad_arc(real_day(start=NOON), 2880)
     model, rows = jaxod.make_model(satellite="grace-a"), []
     for free in ([], ["antenna.offset", *NOISE], ["learnt_pattern"], ["noise.network"]):
         model = jaxod.tune(model, morning, free=free).model if free else model
@@ -65,7 +68,7 @@ def afternoon() -> Iterator[str]:
         early = f"{100 * np.sqrt(np.mean(np.sum(errors**2, axis=1))):.1f}"
         rows.append([", ".join(free) or "nothing", f"{solution.log_likelihood:.0f}", centimetres(solution), early])
         if "antenna.offset" in free:
-            rows[-1][2] += f" (smoothed {centimetres(smooth(model, later))})"
+            rows[-1][2] += f" (smoothed {centimetres(smooth(model, later, editing=solution))})"
     yield markdown(["Trained before noon", "Log-likelihood", "Forward, cm", "First two hours, cm"], rows)
 
 

@@ -43,7 +43,8 @@ def descend(
 ) -> Descent:
     """Return the best point met. A step to where loss or gradient is not finite is shortened until they are.
 
-    Without an `optimizer` this is L-BFGS, whose steps are also shortened until the loss falls. `is_over` may end it early.
+    Without an `optimizer` this is L-BFGS, whose steps are also shortened until the loss falls. `is_over` may end the
+    descent early.
     """
     value, gradient = loss(start)
     if not _finite(value, gradient):

@@ -8,10 +8,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import optax
 
+from jaxod._filter.adaptive_dynamics import DynamicsNoise
 from jaxod._model.model import Model
 from jaxod._tuning.arc_scoring import refilter, score_arc
 from jaxod._tuning.descent import Descent, descend
-from jaxod._tuning.free import Space
+from jaxod._tuning.free import Names, Space
 from jaxod._tuning.objectives import Objective, Score
 from jaxod._tuning.pools import Pool
 from jaxod._tuning.preconditioner import Preconditioner
@@ -63,14 +64,23 @@ class Search:
         """The tuned values, and whether they converged. The pool is left with their own solutions."""
         values = self.space.start
         self.space = self.space.fitted_to(self.evaluate(values)[0])
+        if self.optimizer is None and (off := _dynamics_noise_off(self.model, self.space.names)):
+            calm = dataclasses.replace(self, model=self.model.with_parameters(off))
+            values = calm.space.values(calm._descend(calm.space.coordinates(values)).coordinates)[0]
+            self.steps, self._probed = calm.steps, calm._probed
+            self._refilter(values)
         for _ in range(max_rounds):
             descent = self._descend(self.space.coordinates(values))
-            values = self.space.values(descent.coordinates)[0]
-            self.pool.change(functools.partial(refilter, self.with_values(values)))
-            self._latest = None
+            if descent.gain > 0 or values is self.space.start:
+                values = self.space.values(descent.coordinates)[0]
+                self._refilter(values)
             if descent.gain < _SETTLED:
                 return values, descent.converged
         return values, False
+
+    def _refilter(self, values: Vector) -> None:
+        self.pool.change(functools.partial(refilter, self.with_values(values)))
+        self._latest = None
 
     def _loss(self, coordinates: Vector, arcs: Sequence[int] | None = None) -> tuple[float, Vector]:
         values, slope = self.space.values(coordinates)
@@ -112,3 +122,12 @@ class Search:
 
             self._probed = here, Preconditioner.probed(gradient_at, here, space.count, space.names.spans)
         return self._probed[1]
+
+
+def _dynamics_noise_off(model: Model, names: Names) -> dict[str, float]:
+    """Values for a first descent without the dynamics' adaptive noise.
+
+    While the model is far off, that noise surges and falls, which hides the fault and wrinkles the likelihood.
+    """
+    parts = [f"adaptive_noise.{name}" for name, part in model.adaptive_noise.items() if isinstance(part, DynamicsNoise)]
+    return {f"{part}.most": 1.0 for part in parts if not any(name.startswith(part) for name in names.all)}
