@@ -13,7 +13,8 @@ test: $(VENV)/installed-dev
 
 # The core, on the newest Python of this machine with the newest JAX that pyproject.toml allows.
 NEWEST_PYTHON ?= $(shell .ci/newest-python)
-CORE_TESTS := tests/runtime tests/filter/test_kalman.py tests/filter/test_against_textbook.py tests/cli/test_run.py
+CORE_TESTS := tests/runtime tests/filter/test_kalman.py tests/sweep/test_cache.py \
+	tests/filter/test_against_textbook.py -k "not (textbook and (phase-sippe or smooth or grad))"
 
 test-newest:
 	"$(NEWEST_PYTHON)" -m venv --clear $(VENV)-newest

@@ -103,7 +103,8 @@ def _compile(function: Callable[..., Any], signature: Signature, device: Any) ->
             cache.keep(key, kept)
         # Also the first time, so that JAX's cache of machine code sees the same program in each process.
         call, results = jax.export.deserialize(bytearray(kept[0])).call, [kept[1]]
-    sharding = jax.sharding.SingleDeviceSharding(device)
+    # The class is deprecated in later JAX, and the function missing in earlier.
+    sharding = (getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding)(device)
     shapes = [jax.ShapeDtypeStruct(each.shape, each.dtype, sharding=sharding) for each in signature.shapes]
     options = compiler_options() if device.platform == "cpu" else {}
     return Program(jax.jit(call, compiler_options=options).lower(*shapes).compile(), results[0], device)

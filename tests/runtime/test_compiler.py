@@ -34,10 +34,11 @@ def test_cached_code_loads_in_silence_and_is_replaced_if_cut_short(tmp_path):
         return done.stdout, done.stderr
 
     assert run() == ("3.0\n", "")
-    damaged, _ = sorted(tmp_path.glob("compiled/*-cache"))
-    damaged.write_bytes(damaged.read_bytes()[:50])
+    entries = list(tmp_path.glob("compiled/*-cache"))
+    for entry in entries[1:] or entries:  # where there are two, one loads as it is
+        entry.write_bytes(entry.read_bytes()[:50])
     assert run() == ("3.0\n", "")
-    assert damaged.stat().st_size > 50
+    assert min(entry.stat().st_size for entry in entries) > 50
 
 
 def test_a_real_complaint_of_the_loader_is_passed_on(capfd):
