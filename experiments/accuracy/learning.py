@@ -72,13 +72,15 @@ def afternoon() -> Iterator[str]:
     yield markdown(["Trained before noon", "Log-likelihood", "Forward, cm", "First two hours, cm"], rows)
 
 
-def simulated(days: int, hours: float, precise: bool, **options: Any) -> Iterator[tuple[jaxod.Arc, jaxod.Solution]]:
+def simulated(
+    days: int, hours: float, precise: bool, **options: Any
+) -> Iterator[tuple[jaxod.Arc, jaxod.ReferenceOrbit]]:
     for day in range(days):
         with tempfile.TemporaryDirectory() as folder:
             files = jaxod.simulate(folder, start=f"2020-01-{day + 1:02d}", duration=3600.0 * hours, seed=day, **options)
             sources = {"sp3": files.sp3, "clk": files.clk, "antex": files.antex} if precise else {"nav": files.nav}
             arc = jaxod.load_arc(files.observations, channels=10, **sources)  # type: ignore[arg-type]
-            yield arc, jaxod.reference_orbit(arc, files.truth, skip=0.0)  # type: ignore[misc]
+            yield arc, jaxod.reference_orbit(arc, files.truth, skip=0.0)
 
 
 def planted_phase(north: Any, east: Any, up: Any) -> Any:
@@ -95,7 +97,8 @@ def pattern() -> Iterator[str]:
         arcs.append(eqx.tree_at(lambda arc: arc.epochs.phase, arc, arc.epochs.phase + planted_phase(ahead, -left, up)))
     sky = jaxod.antenna_map(jaxod.tune(jaxod.make_model(satellite="grace-a"), arcs, free="learnt_pattern.phase").model)
     azimuth, elevation = np.meshgrid(sky.azimuth, sky.elevation, indexing="ij")
-    planted = planted_phase(*np.cos(elevation) * np.stack([np.cos(azimuth), np.sin(azimuth)]), np.sin(elevation))
+    level = np.cos(elevation)
+    planted = planted_phase(level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation))
     weights = np.cos(elevation) * (sky.determined.values & (elevation > 0))
 
     def rms(values: np.ndarray) -> float:

@@ -62,13 +62,15 @@ def descend(
         step = step * min(1.0, _LONGEST_STEP / max(np.abs(step).max(), 1e-300))
         for _ in range(_SHORTENINGS if np.isfinite(step).all() else 0):
             new_value, new_gradient = loss(here + step)
-            enough = optimizer is not None or new_value <= value + _SUFFICIENT_DECREASE * min(gradient @ step, 0.0)
+            enough = optimizer is not None or new_value <= value + _SUFFICIENT_DECREASE * min(
+                float(gradient @ step), 0.0
+            )
             if _finite(new_value, new_gradient) and enough:
                 break
             if optimizer is not None:
                 propose = _proposer(loss, here, optimizer)  # forget the momentum that led there
             # To the bottom of the parabola through what is known, within reason.
-            slope = min(gradient @ step, 0.0)
+            slope = min(float(gradient @ step), 0.0)
             rise = new_value - value - slope if optimizer is None and _finite(new_value, new_gradient) else -slope
             step = step * np.clip(-slope / (2 * rise + 1e-300), 0.1, 0.5)
         else:

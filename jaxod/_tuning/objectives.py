@@ -1,7 +1,7 @@
 """What tuning minimises on one arc: the public likelihood, or the public orbit error, with the editing held."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -35,7 +35,7 @@ class Score(NamedTuple):
 
     loss: Float[Array, "2"]
     samples: Float[Array, "2"]  # observations, or independent orbit errors
-    blocks: Float[Array, " blocks"]  # each half hour's share of the first loss, or what changes as that does
+    blocks: Float[Any, " blocks"]  # each half hour's share of the first loss, or what changes as that does
     adaptation: Float[Array, "4"]  # mean logarithm of the adaptive factors of code, phase, clock and dynamics
 
 

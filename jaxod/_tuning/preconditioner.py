@@ -33,7 +33,7 @@ class Preconditioner(NamedTuple):
         def change(direction: Vector, length: float) -> Vector:
             return np.nan_to_num(gradient_at(here + length * direction) - gradient, posinf=0.0, neginf=0.0) / length
 
-        for index in np.flatnonzero(gradient[:numbers]):
+        for index in np.flatnonzero(gradient[:numbers]).tolist():
             curvature[index] = change(np.eye(1, len(here), index)[0], _PROBE)[:numbers]
         for span in arrays:
             if (slope := float(np.linalg.norm(gradient[span]))) > 0:

@@ -100,12 +100,12 @@ class Search:
             return float(score.loss[1]) if score.samples[1] > 0 else self._loss(coordinates)[0]
 
         if self.batch_size < self.arcs:
-            stopping, batches = (
+            rule, batches = (
                 EarlyStopping(held_out_loss, start, _MINIBATCH_PATIENCE),
                 minibatches(self.arcs, self.batch_size),
             )
             per_pass = math.ceil(self.arcs / self.batch_size)
-            return train(self._loss, batches, start, self.optimizer, stopping, per_pass, self.max_steps, on_step)
+            return train(self._loss, batches, start, self.optimizer, rule, per_pass, self.max_steps, on_step)
         stopping = EarlyStopping(held_out_loss, start, _PATIENCE) if self.space.names.arrays else None
         is_over = stopping.is_over if stopping else lambda _: False
         preconditioner = self._preconditioner(start) if self.optimizer is None else None
