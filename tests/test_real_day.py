@@ -66,10 +66,10 @@ def test_the_papers_other_schemes(score, method, limit):
 
 def test_geometric_is_the_default_and_smoothing_improves_it(score, tmp_path):
     position, velocity, real_to_formal = score(*BROADCAST)
-    assert position < 0.28
-    assert velocity < 0.305e-3
+    assert position < 0.232
+    assert velocity < 0.26e-3
     assert 1 / 1.5 < real_to_formal < 1.5
-    assert score(*BROADCAST, "--smooth")[0] < 0.187
+    assert score(*BROADCAST, "--smooth")[0] < 0.156
     assert "not real time" in (tmp_path / "orbit.sp3").read_text()
 
 
@@ -93,15 +93,15 @@ def test_tuning_forgets_its_start():
 
 
 def test_precise_products(score):
-    assert score(*PRECISE, "--clk", data_files.GRACE_CLK)[0] < 0.0535
+    assert score(*PRECISE, "--clk", data_files.GRACE_CLK)[0] < 0.04
     position, _, real_to_formal = score(*PRECISE)
-    assert position < 0.106
+    assert position < 0.081
     assert 1 / 1.5 < real_to_formal < 1.5
 
 
 def test_one_frequency(score, tmp_path):
     position = score(*BROADCAST, "--single-frequency")[0]
-    assert position < 0.376
+    assert position < 0.302
     whole = read_observations(data_files.GRACE_OBSERVATIONS)
     values = {code: whole.values[code] for code in ("C1C", "L1W")}
     alone = dataclasses.replace(whole, values=values, lock_lost={"L1W": whole.lock_lost["L1W"]})
@@ -116,7 +116,7 @@ def test_cosmic_2_runs_across_its_gaps_and_agrees_with_itself():
         solutions.append(quick_jit(jaxod.run_filter)(model, pad_arc(arc, 2880, 12)))
         assert solutions[-1].status == jaxod.Status.OK
         assert not solutions[-1].manoeuvre.any()
-    assert jaxod.compare(solutions[1], solutions[0]).position_rms_3d < 0.3
+    assert jaxod.compare(solutions[1], solutions[0]).position_rms_3d < 0.2
 
 
 def test_galileo_beats_gps_alone_on_real_broadcast_errors():
