@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxod._arc import Arc, Epoch
 from jaxod._filter.adaptive_noise import VarianceScale, adapt, joint_scale
@@ -75,12 +75,13 @@ class Replay(NamedTuple):
     start: Carry
     stretches: LinearisedEpoch  # with the leading axes (stretches, updates)
     updates: int  # without the padding
+    feedback: Float[ArrayLike, ""] = 1.0  # 0 keeps the noise from following the innovations and the states
 
     def run(self, carry: Carry, stretch: LinearisedEpoch, keep: Callable[[Replayed], Any]) -> tuple[Carry, Any]:
         """Filter one stretch, and stack what `keep` takes of each update."""
 
         def step(before: Carry, epoch: LinearisedEpoch) -> tuple[Carry, Any]:
-            after, replayed = _update(self.configuration, before, epoch)
+            after, replayed = _update(self.configuration, self.feedback, before, epoch)
             return after, keep(replayed)
 
         return jax.lax.scan(step, carry, stretch)
@@ -90,9 +91,11 @@ class Replay(NamedTuple):
         return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[: self.updates], stacked)
 
 
-def replay(model: Parts, arc: Arc, solution: Solution, stride: int = 1) -> Estimates:
+def replay(
+    model: Parts, arc: Arc, solution: Solution, stride: int = 1, feedback: Float[ArrayLike, ""] = 1.0
+) -> Estimates:
     """The estimates at the epochs `thinned(..., stride)`."""
-    plan = prepare_replay(model, arc, solution, stride)
+    plan = prepare_replay(model, arc, solution, stride)._replace(feedback=feedback)
     run = functools.partial(plan.run, keep=lambda replayed: replayed.estimates)
     if len(plan.stretches.state) > 1:
         run = jax.checkpoint(run, prevent_cse=False)
@@ -161,12 +164,14 @@ def _joined_editing(each: Editing) -> Editing:
     return last._replace(tested=tested, shift=each.shift.sum(axis=0), variance=each.variance.sum(axis=0))
 
 
-def _update(configuration: Configuration, before: Carry, epoch: LinearisedEpoch) -> tuple[Carry, Replayed]:
+def _update(
+    configuration: Configuration, feedback: Float[ArrayLike, ""], before: Carry, epoch: LinearisedEpoch
+) -> tuple[Carry, Replayed]:
     (deviation, covariance), adaptive = before
     parts, layout = configuration.model.adaptive_noise, configuration.layout
     design, editing = epoch.partials.design(layout, epoch.tracking), epoch.editing
-    scale = joint_scale(parts, adaptive, epoch.tracking)
-    step = epoch.transition.scaled(layout, scale, deviation)
+    scale = jax.tree.map(lambda factor: jnp.where(feedback, factor, 1.0), joint_scale(parts, adaptive, epoch.tracking))
+    step = epoch.transition.scaled(layout, scale, feedback * deviation)
     deviation = step.apply(deviation) + epoch.transition.offset
     covariance = step._replace(noise=step.noise + epoch.transition.noise[-1]).propagate(covariance)
 

@@ -80,7 +80,7 @@ def score_arc(
 ) -> tuple[Vector, Score]:
     """The gradient of the tuned part's loss by the free values, and the score."""
     data = held.arc, held.solution, held.target, split(held.arc, objective.holdout), objective.horizon
-    return jax.device_get(_gradient_and_score(values, model, names, *data))
+    return jax.device_get(_gradient_and_score(values, model, names, *data, np.array(float(objective.feedback))))
 
 
 def square_errors(model: Model, holdout: float, calibrated: bool, held: TuningArc) -> Float[np.ndarray, "2 3"]:

@@ -18,11 +18,13 @@ Proposer = Callable[[Vector, float, Vector], Vector]
 
 _LBFGS = optax.lbfgs(memory_size=30, linesearch=None)
 _LONGEST_STEP = 1.5  # in coordinates: a factor of 4.5 at most
-_SHORTENINGS = 12
+_SHORTENINGS = 8
 _SUFFICIENT_DECREASE = 1e-4
 # Changes of a log-likelihood below this mean nothing.
 _TOLERANCE = 1e-2
 _PATIENCE = 3
+# The optimum is within one standard error if the square of the preconditioned gradient is below this.
+_LEVEL = 1.0
 
 
 class Descent(NamedTuple):
@@ -54,7 +56,7 @@ def descend(
         if optimizer is None
         else _proposer(loss, start, optimizer)
     )
-    here, first_value, best, calm, steps = start, value, (value, start), 0, 0
+    here, first_value, best, calm, steps, stopped = start, value, (value, start), 0, 0, False
     while steps < max_steps and calm < _PATIENCE:
         step = propose(here, value, gradient)
         if preconditioner and np.sum(preconditioner.times(gradient) ** 2) < 2 * _TOLERANCE:
@@ -79,8 +81,10 @@ def descend(
         here, value, gradient, steps = here + step, new_value, new_gradient, steps + 1
         best = (value, here) if value < best[0] else best
         on_step(value)
-        calm = _PATIENCE if is_over(here) else calm
-    return Descent(best[1], first_value - best[0], steps, calm >= _PATIENCE)
+        calm = _PATIENCE if (stopped := is_over(here)) else calm
+    # Steps also become small on a wrinkled slope, which is no optimum.
+    level = preconditioner is None or stopped or np.sum(preconditioner.times(gradient) ** 2) < _LEVEL
+    return Descent(best[1], first_value - best[0], steps, bool(calm >= _PATIENCE and level))
 
 
 def _lbfgs(start: Vector, preconditioner: Preconditioner) -> Proposer:

@@ -24,6 +24,7 @@ class Objective:
     name: str
     horizon: float | None  # s
     holdout: float  # the share at the end of each arc that is scored but not tuned on
+    feedback: bool = True  # false for the likelihood of the model's own noise, which nothing adapts
 
     @property
     def scores_orbit(self) -> bool:
@@ -46,10 +47,11 @@ def score(
     target: ReferenceOrbit | None,
     parts: Bool[Array, "2 epochs"],
     horizon: float | None,
+    feedback: Float[Any, ""],
 ) -> Score:
     """`parts` is from `split`."""
     stride = stride_of(arc, horizon)
-    estimates, parts = replay(model, arc, editing, stride), thinned(parts.T, stride).T
+    estimates, parts = replay(model, arc, editing, stride, feedback), thinned(parts.T, stride).T
     if target is None:
         terms = -by_epoch(estimates, editing, stride)
         loss, samples = (jnp.sum(parts * each[None], axis=1) for each in (terms, thinned(offered(editing), stride)))

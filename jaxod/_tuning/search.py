@@ -8,11 +8,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import optax
 
-from jaxod._filter.adaptive_dynamics import DynamicsNoise
 from jaxod._model.model import Model
 from jaxod._tuning.arc_scoring import refilter, score_arc
 from jaxod._tuning.descent import Descent, descend
-from jaxod._tuning.free import Names, Space
+from jaxod._tuning.free import Space
 from jaxod._tuning.objectives import Objective, Score
 from jaxod._tuning.pools import Pool
 from jaxod._tuning.preconditioner import Preconditioner
@@ -23,6 +22,8 @@ from jaxod._tuning.training import EarlyStopping, minibatches, train
 _SETTLED = 0.5
 # The curvature is probed anew after a move by so much, in coordinates.
 _FAR = 1.5
+# A model whose adaptive noise has a larger mean logarithm is far from the truth.
+_BUSY = 0.5
 # Arrays stop after so many steps of L-BFGS, or checks of a minibatch optimiser, without a gain on the held-out data.
 _PATIENCE, _MINIBATCH_PATIENCE = 10, 3
 
@@ -64,10 +65,10 @@ class Search:
         """The tuned values, and whether they converged. The pool is left with their own solutions."""
         values = self.space.start
         self.space = self.space.fitted_to(self.evaluate(values)[0])
-        if self.optimizer is None and (off := _dynamics_noise_off(self.model, self.space.names)):
-            calm = dataclasses.replace(self, model=self.model.with_parameters(off))
-            values = calm.space.values(calm._descend(calm.space.coordinates(values)).coordinates)[0]
-            self.steps, self._probed = calm.steps, calm._probed
+        if self.optimizer is None and self._is_far_off():
+            plain = dataclasses.replace(self, objective=dataclasses.replace(self.objective, feedback=False))
+            values = plain.space.values(plain._descend(plain.space.coordinates(values)).coordinates)[0]
+            self.steps = plain.steps
             self._refilter(values)
         for _ in range(max_rounds):
             descent = self._descend(self.space.coordinates(values))
@@ -77,6 +78,10 @@ class Search:
             if descent.gain < _SETTLED:
                 return values, descent.converged
         return values, False
+
+    def _is_far_off(self) -> bool:
+        """Adaptive noise then hides the fault, and its surges wrinkle the likelihood. Without it, the way is smooth."""
+        return bool(self.evaluate(self.space.start)[1].adaptation.max() > _BUSY)
 
     def _refilter(self, values: Vector) -> None:
         self.pool.change(functools.partial(refilter, self.with_values(values)))
@@ -122,12 +127,3 @@ class Search:
 
             self._probed = here, Preconditioner.probed(gradient_at, here, space.count, space.names.spans)
         return self._probed[1]
-
-
-def _dynamics_noise_off(model: Model, names: Names) -> dict[str, float]:
-    """Values for a first descent without the dynamics' adaptive noise.
-
-    While the model is far off, that noise surges and falls, which hides the fault and wrinkles the likelihood.
-    """
-    parts = [f"adaptive_noise.{name}" for name, part in model.adaptive_noise.items() if isinstance(part, DynamicsNoise)]
-    return {f"{part}.most": 1.0 for part in parts if not any(name.startswith(part) for name in names.all)}

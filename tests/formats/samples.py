@@ -74,7 +74,9 @@ def make_navigation(satellites=("G01", "G02", "G17"), messages=None, toe="2019-0
 
 
 def make_mixed_navigation(**options):
-    return make_navigation(("C01", "C20", "E11", "E11", "G05"), ["D2", "D1", "FNAV", "INAV", "LNAV"], **options)
+    records = make_navigation(("C01", "C20", "E11", "E11", "G05"), ["D2", "D1", "FNAV", "INAV", "LNAV"], **options)
+    records.inclination[:2] = 0.09, 0.96  # the orbit tells BeiDou's two messages apart
+    return records
 
 
 def make_orbits(satellites=("G01", "G02", "L09"), epochs=4, velocities=True, start=START, seed=0):
