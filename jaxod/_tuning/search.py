@@ -69,12 +69,12 @@ class Search:
             plain = dataclasses.replace(self, objective=dataclasses.replace(self.objective, feedback=False))
             values = plain.space.values(plain._descend(plain.space.coordinates(values)).coordinates)[0]
             self.steps = plain.steps
-            self._refilter(values)
+            self.refilter(values)
         for _ in range(max_rounds):
             descent = self._descend(self.space.coordinates(values))
             if descent.gain > 0 or values is self.space.start:
                 values = self.space.values(descent.coordinates)[0]
-                self._refilter(values)
+                self.refilter(values)
             if descent.gain < _SETTLED:
                 return values, descent.converged
         return values, False
@@ -83,7 +83,7 @@ class Search:
         """Adaptive noise then hides the fault, and its surges wrinkle the likelihood. Without it, the way is smooth."""
         return bool(self.evaluate(self.space.start)[1].adaptation.max() > _BUSY)
 
-    def _refilter(self, values: Vector) -> None:
+    def refilter(self, values: Vector) -> None:
         self.pool.change(functools.partial(refilter, self.with_values(values)))
         self._latest = None
 

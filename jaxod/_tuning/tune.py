@@ -103,13 +103,19 @@ def tune(
         # Such as the rate of a constellation that is not in the data.
         idle = ((first_gradient == 0) & (search.evaluate(values)[0] == 0))[: space.count]
         values[: space.count][idle] = space.start[: space.count][idle]
+        parameters, slots = _tuned_parameters(search, values, idle), find_slots(components(model))
+        properties = [name for name in parameters if slots[name].spec.scale]
+        # What is known of the satellite beforehand is better than what the data do not determine.
+        if unknown := [name for name in properties if parameters[name].undetermined and not parameters[name].on_bound]:
+            for name in unknown:
+                parameters[name] = dataclasses.replace(parameters[name], after=parameters[name].before)
+                values[names.numbers.index(name)] = parameters[name].before
+            search.refilter(values)
         tuned, last_score = search.with_values(values), search.evaluate(values)[1]
         if trains_pattern(model, names):
             counts = sum(pool.each(functools.partial(coverage, tuned.antenna)), model.arrays()[f"{PATTERN}.coverage"])
             tuned = tuned.with_parameters({f"{PATTERN}.coverage": counts})
-        parameters = _tuned_parameters(search, values, idle)
-        slots = find_slots(components(model))
-        calibrated = bool(names.arrays) or any(slots[name].spec.scale for name in parameters)
+        calibrated = bool(names.arrays or properties)
         squares = np.sum(list(pool.each(functools.partial(square_errors, tuned, goal.holdout, calibrated))), axis=0)
 
     scores = list(zip(_readable(first_score, goal), _readable(last_score, goal), strict=True))
@@ -181,6 +187,9 @@ def _tuned_parameters(search: Search, values: Vector, idle: np.ndarray) -> dict[
 
     on_bound = np.abs(scale.place(numbers) - 0.5) > 0.5 - _NEAR_BOUND
     known = uncertainty(evaluate, scale, numbers, ~idle & ~on_bound)
+    # Adaptive noise answers a wrong offset too, but can stand in only for a size of noise.
+    is_size = np.array([slots[name].spec.scale is None for name in space.names.numbers], bool) & (scale.lower > 0)
+    known = known._replace(redundant=known.redundant & is_size)
     columns = (
         space.start,
         values,
