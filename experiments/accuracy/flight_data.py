@@ -4,6 +4,7 @@ python -m experiments.accuracy.flight_data [--only NAME ...]    (data: $JAXOD_DA
 """
 
 import argparse
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -64,20 +65,20 @@ def methods() -> Iterator[str]:
 
 
 def tuning() -> Iterator[str]:
-    arc, start, noon = grace(), model(), 12 * 3600.0
+    arc, start = grace(), model()
 
     def tuned(label: str, first: jaxod.Model, **options: Any) -> list[str]:
-        return row(label, run(jaxod.tune(first, arc, **options).model, arc))
+        tuning = jaxod.tune(first, arc, **options)
+        print(tuning, file=sys.stderr, flush=True)
+        return row(label, run(tuning.model, arc))
 
-    rows = [tuned("`phase-sippe`", model("phase-sippe")), tuned("`geometric`", start)]
+    rows = [tuned("`geometric`", start)]
+    rows += [tuned(f"`{method}`", model(method)) for method in ("phase-sippe", "code-sippe")]
+    rows.append(tuned("`code-sippe`, by its likelihood (`horizon`)", model("code-sippe"), objective="horizon"))
     scaled = {name: value for name, value in start.parameters().items() if name.startswith(("sippe.rate", "dmc.sigma"))}
-    for factor, label in ((10.0, "high"), (0.1, "low")):
-        first = start.with_parameters({name: factor * value for name, value in scaled.items()})
-        rows.append(tuned(f"`geometric`, started ten times too {label}", first))
-    rows.append(tuned("`geometric`, `--free all`", start, free="all"))
-    morning = jaxod.tune(start, grace(end="2007-03-21T12:00"), holdout=0.0).model
-    rows.append(row("`geometric`, tuned before noon, scored after", run(morning, arc), noon))
-    rows.append(row("`geometric`, not tuned, scored after noon", run(start, arc), noon))
+    rows.append(
+        tuned("`geometric`, started ten times too high", start.with_parameters({k: 10 * v for k, v in scaled.items()}))
+    )
     yield markdown(HEADER, rows)
 
 
