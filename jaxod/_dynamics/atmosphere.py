@@ -5,7 +5,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxod._constants import EARTH_FLATTENING, EARTH_RADIUS, EARTH_ROTATION_RATE
-from jaxod._dynamics.vectors import dot
+from jaxod._dynamics.vectors import dot, inverse_length
 from jaxod._earth.environment import Environment
 
 # Height in km; density at night and at the apex of the daytime bulge in g/km^3, for mean solar activity.
@@ -39,8 +39,8 @@ def density(position: Float[Array, "3"], environment: Environment, bulge_exponen
     The model's `bulge_exponent` runs from 2 for equatorial to 6 for polar orbits.
     """
     pole, sun = environment.spin / EARTH_ROTATION_RATE, environment.sun
-    radius = jnp.sqrt(dot(position, position))
-    sin_latitude = dot(position, pole) / radius
+    inverse_radius = inverse_length(position)
+    radius, sin_latitude = dot(position, position) * inverse_radius, dot(position, pole) * inverse_radius
     height = radius - EARTH_RADIUS * (1 - EARTH_FLATTENING * sin_latitude**2)  # geodetic, to 30 m
 
     level = (jnp.maximum(height, 0.0) - _HEIGHTS[0]) / _SPACING
@@ -50,5 +50,5 @@ def density(position: Float[Array, "3"], environment: Environment, bulge_exponen
 
     polar_sun = dot(sun, pole) * pole
     apex = polar_sun + np.cos(_BULGE_LAG) * (sun - polar_sun) + np.sin(_BULGE_LAG) * jnp.cross(pole, sun)
-    cos_from_apex = dot(position, apex) / (radius * jnp.sqrt(dot(sun, sun)))
+    cos_from_apex = dot(position, apex) * inverse_radius * inverse_length(sun)
     return night + (day - night) * jnp.maximum((1 + cos_from_apex) / 2, 1e-30) ** (bulge_exponent / 2)

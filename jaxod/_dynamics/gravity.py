@@ -14,7 +14,7 @@ from jaxod._constants import EARTH_GM, EARTH_J2, EARTH_RADIUS
 from jaxod._dynamics.force import Force, Point
 from jaxod._dynamics.harmonics import Potentials
 from jaxod._dynamics.tides import PERMANENT_TIDE
-from jaxod._dynamics.vectors import dot, rotate, rotate_back
+from jaxod._dynamics.vectors import inverse_length, rotate, rotate_back
 from jaxod._exceptions import InputError
 from jaxod._formats.icgem import GravityCoefficients, read_icgem
 from jaxod._formats.text import FilePath
@@ -58,11 +58,12 @@ class Gravity(Force):
 
         Its slow part is all radial and cross-track: along the track, the potential's slope averages out.
         """
-        radius = jnp.maximum(jnp.sqrt(dot(point.position, point.position)), EARTH_RADIUS)
+        ratio = jnp.minimum(EARTH_RADIUS * inverse_length(point.position), 1.0)
         degrees = self.degree + 1 + np.arange(_OMITTED_DEGREES)
         weights = 2 * (degrees + 1) ** 2 / degrees * _degree_variances()[degrees]
-        series = jnp.sum(weights * jnp.exp(2 * degrees * jnp.log(EARTH_RADIUS / radius)))
-        return (EARTH_GM / radius**2) ** 2 * jnp.sqrt(radius**3 / EARTH_GM) * series * np.array(_OMITTED_SHARES)
+        # The square of the attraction over the mean motion falls with a further 2.5 powers of the radius.
+        series = jnp.sum(weights * jnp.exp((2 * degrees + 2.5) * jnp.log(ratio)))
+        return EARTH_GM**1.5 / EARTH_RADIUS**2.5 * series * np.array(_OMITTED_SHARES)
 
 
 @functools.cache

@@ -17,10 +17,10 @@ from jaxtyping import Array, Complex, Float, Int
 
 from jaxod._constants import EARTH_GM, EARTH_RADIUS
 from jaxod._dynamics.kernel import single_kernel
-from jaxod._dynamics.vectors import dot
+from jaxod._dynamics.vectors import dot, powers
 
 # Narrow tiles follow the triangle of coefficients closely. Smaller ones than this LLVM unrolls into scalar code.
-_CPU_TILE_ORDERS = 12
+_TILE_ORDERS = 12
 _TILE_STEPS = 6
 
 
@@ -59,17 +59,15 @@ class _Tiles(NamedTuple):
 @functools.partial(jax.jit, static_argnums=0)
 def _gradients(potentials: Potentials, position: Float[Array, "3"]) -> Float[Array, "potentials 3"]:
     terms = _gradient_terms(potentials.stokes)
-    narrow = functools.partial(_sum_series, _cut(terms, _CPU_TILE_ORDERS))
-    wide = functools.partial(_sum_series, _cut(terms, len(terms)))  # an accelerator wants few, wide operations
+    narrow = functools.partial(_sum_series, _cut(terms, _TILE_ORDERS))
+    wide = functools.partial(_sum_without_loop, terms)
     return single_kernel(narrow, wide, terms.shape[1:2])(position).reshape(-1, 3)
 
 
 def _sum_series(tiles: _Tiles, position: Float[Array, "3"]) -> Float[Array, " components"]:
     """Sums over k by the recurrence, and over m by Horner's scheme in x + iy: across strips, then within one."""
     orders = tiles.gains.shape[-1]
-    scale = EARTH_RADIUS / dot(position, position)
-    ratio_square, z = scale * EARTH_RADIUS, scale * position[2]
-    turn = jax.lax.complex(scale * position[0], scale * position[1])
+    ratio_square, z, turn = _inverted(position)
     strip_turn = turn**orders
 
     def add_tile(index: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -88,10 +86,30 @@ def _sum_series(tiles: _Tiles, position: Float[Array, "3"]) -> Float[Array, " co
         return jax.lax.fori_loop(bounds[0], bounds[1], add_tile, (jnp.zeros(orders), jnp.ones(orders), turned))[2], None
 
     sums, _ = jax.lax.scan(add_strip, jnp.zeros(tiles.terms.shape[2:]), jnp.asarray(tiles.strips))
-    powers = jnp.ones(orders, complex)
-    for bit in range((orders - 1).bit_length()):
-        powers = jnp.where(np.arange(orders) >> bit & 1, powers * turn ** (1 << bit), powers)
-    return jnp.sqrt(ratio_square) * _add_columns(sums[0] * powers.real[None] - sums[1] * powers.imag[None])
+    turns = powers(turn, orders)
+    return jnp.sqrt(ratio_square) * _add_columns(sums[0] * turns.real[None] - sums[1] * turns.imag[None])
+
+
+def _sum_without_loop(
+    terms: Complex[np.ndarray, "k components m"], position: Float[Array, "3"]
+) -> Float[Array, " components"]:
+    """For an accelerator, where each turn of a loop is a launch: Clenshaw's sum over k, written out for all orders."""
+    gains, factors = _recurrence(len(terms))
+    terms = terms * factors[:, None]
+    # Else XLA makes each row a constant of its own, and they are more than one kernel may read.
+    gains, parts = jax.lax.optimization_barrier((gains, np.stack([terms.real, terms.imag], axis=1)))
+    ratio_square, z, turn = _inverted(position)
+    later = sums = jnp.zeros(parts.shape[1:])
+    for k in reversed(range(len(terms))):
+        later, sums = sums, parts[k] + gains[k][None, None] * z * sums - ratio_square * later
+    turns = powers(turn, len(terms))
+    return jnp.sqrt(ratio_square) * jnp.sum(sums * jnp.stack([turns.real, -turns.imag])[:, None], axis=(0, 2))
+
+
+def _inverted(position: Float[Array, "3"]) -> tuple[Float[Array, ""], Float[Array, ""], Complex[Array, ""]]:
+    """q^2, z and x + iy."""
+    scale = EARTH_RADIUS / dot(position, position)
+    return scale * EARTH_RADIUS, scale * position[2], jax.lax.complex(scale * position[0], scale * position[1])
 
 
 def _add_columns(values: Float[Array, "rows columns"]) -> Float[Array, " rows"]:

@@ -19,6 +19,7 @@ from jaxod._component import require_shape
 from jaxod._constants import EARTH_GM
 from jaxod._dynamics.central import central_acceleration
 from jaxod._dynamics.force import Force, Point
+from jaxod._dynamics.vectors import inverse_length
 from jaxod._earth.environment import Environment
 from jaxod._earth.frames import orbit_axes
 
@@ -50,7 +51,6 @@ class Motion(NamedTuple):
     orbit: Float[Array, "6"]
     derivatives: Float[Array, "3 3"]  # acceleration and its first two time derivatives
     transition: Float[Array, "6 columns"]
-    fixed_acceleration: Float[Array, "substeps 3 3"]  # at the nodes, of the forces without states or parameters
     omitted: Float[Array, "3 3"]  # spectral density of what the forces say they omit, GCRF
 
 
@@ -65,34 +65,27 @@ def advance(
     force_states: Float[Array, " states"],
     environment: Environment,
     step: float,
-    fixed_acceleration: Float[Array, "substeps 3 3"] | None = None,
 ) -> Motion:
     """Move a GCRF position and velocity forward by `step` seconds, to the epoch of `environment`.
 
-    The forces' states are constant within the step. Pass the `fixed_acceleration` of an earlier call on the same
-    orbit to save evaluating the gravity field again.
+    The forces' states are constant within the step.
     """
     count = math.ceil(step / _LONGEST_SUBSTEP - 1e-9)
     length = step / count
 
-    def substep(start: Array, end_time: Array | float, fixed: Array | None) -> Motion:
-        return _collocate(forces, start, force_states, environment, end_time, length, fixed)
-
     if count == 1:
-        return substep(orbit, 0.0, None if fixed_acceleration is None else fixed_acceleration[0])
+        return _collocate(forces, orbit, force_states, environment, 0.0, length)
 
-    def chain(carry: tuple[Array, Array], inputs: tuple[Array, Array | None]) -> tuple[tuple[Array, Array], Motion]:
+    def chain(carry: tuple[Array, Array], end_time: Array) -> tuple[tuple[Array, Array], Motion]:
         start, so_far = carry
-        motion = substep(start, *inputs)
+        motion = _collocate(forces, start, force_states, environment, end_time, length)
         direct = motion.transition.at[:, :6].set(0.0)
         return (motion.orbit, motion.transition[:, :6] @ so_far + direct), motion
 
     end_times = jnp.asarray(length * np.arange(1 - count, 1))
     identity = jnp.eye(6, 6 + force_states.size)
-    (end, transition), motions = jax.lax.scan(chain, (orbit, identity), (end_times, fixed_acceleration))
-    return Motion(
-        end, motions.derivatives[-1], transition, motions.fixed_acceleration[:, 0], motions.omitted.mean(axis=0)
-    )
+    (end, transition), motions = jax.lax.scan(chain, (orbit, identity), end_times)
+    return Motion(end, motions.derivatives[-1], transition, motions.omitted.mean(axis=0))
 
 
 def _collocate(
@@ -102,7 +95,6 @@ def _collocate(
     environment: Environment,
     end_time: Float[Array, ""] | float,
     length: float,
-    fixed: Float[Array, "3 3"] | None,
 ) -> Motion:
     position, velocity = orbit[:3], orbit[3:]
     times = length * _NODES
@@ -114,19 +106,18 @@ def _collocate(
     def nodes(accelerations: Array) -> Array:
         return coasting + _mix(length**2 * _NODE_POSITION, accelerations)
 
-    rough = jax.vmap(central)(nodes(-EARTH_GM * jnp.sum(position**2) ** -1.5 * coasting))
+    rough = jax.vmap(central)(nodes(-EARTH_GM * inverse_length(position) ** 3 * coasting))
     guess = nodes(rough)
     environments = jax.vmap(environment.shifted)(jnp.asarray(end_time + times - length))
     moving = Point(guess, velocity[None] + _mix(length * _NODE_VELOCITY, rough), environments)
     points = Point(jax.lax.stop_gradient(moving.position), jax.lax.stop_gradient(moving.velocity), environments)
     coupled = {key for key, force in forces.items() if force.orbit_partials}
     varying = {key for key, force in forces.items() if force.states() or jax.tree.leaves(force)} - coupled
-    if fixed is None:
-        others = forces.keys() - varying - coupled
-        slow = {key for key in others if forces[key].once_per_step}
-        fixed = jax.vmap(lambda point: _total(forces, others - slow, point, force_states))(points)
-        middle = jax.tree.map(lambda leaf: leaf[1], points)
-        fixed = checkpoint_name(fixed + _total(forces, slow, middle, force_states)[None], COSTLY)
+    others = forces.keys() - varying - coupled
+    slow = {key for key in others if forces[key].once_per_step}
+    fixed = jax.vmap(lambda point: _total(forces, others - slow, point, force_states))(points)
+    middle = jax.tree.map(lambda leaf: leaf[1], points)
+    fixed = checkpoint_name(fixed + _total(forces, slow, middle, force_states)[None], COSTLY)
 
     def with_partials(point: Point) -> tuple[Array, Array]:
         return jax.jacfwd(lambda states: (_total(forces, varying, point, states),) * 2, has_aux=True)(force_states)
@@ -153,7 +144,7 @@ def _collocate(
     end = jnp.concatenate([position + length * velocity + changes[0], velocity + changes[1]])
     derivatives = _mix(_END_DERIVATIVES / length ** _POWERS[:, None], accelerations)
     omitted = jax.vmap(lambda point: _omitted(forces, point, force_states))(points).mean(axis=0)
-    return Motion(end, derivatives, _transition(by_position, by_velocity, by_states, length), fixed[None], omitted)
+    return Motion(end, derivatives, _transition(by_position, by_velocity, by_states, length), omitted)
 
 
 def _omitted(forces: Mapping[str, Force], point: Point, states: Float[Array, " states"]) -> Float[Array, "3 3"]:

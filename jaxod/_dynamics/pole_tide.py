@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from jaxod._constants import EARTH_GM, EARTH_J2, EARTH_RADIUS, EARTH_ROTATION_RATE
 from jaxod._dynamics.force import Force, Point
 from jaxod._dynamics.gravity import egm2008
-from jaxod._dynamics.vectors import dot, rotate, rotate_back
+from jaxod._dynamics.vectors import inverse_length, rotate, rotate_back
 
 # The secular pole of the Conventions' 2018 update, as x and -y in arcseconds: at J2000, and its change in a year.
 _SECULAR_POLE, _SECULAR_RATE = np.array([55.0e-3, -320.5e-3]), np.array([1.677e-3, -3.460e-3])
@@ -41,9 +41,10 @@ class PoleTide(Force):
 
         # The potential is a multiple of (C21 x + S21 y) z / r^5.
         fixed = rotate(environment.to_fixed, point.position)
-        square, z, lean = dot(fixed, fixed), fixed[2], stokes[0] * fixed[0] + stokes[1] * fixed[1]
-        gradient = jnp.append(z * stokes, lean) - 5 * lean * z / square * fixed
-        scale = np.sqrt(15) * EARTH_GM * EARTH_RADIUS**2 / (square**2 * jnp.sqrt(square))
+        inverse_radius = inverse_length(point.position)
+        z, lean = fixed[2], stokes[0] * fixed[0] + stokes[1] * fixed[1]
+        gradient = jnp.append(z * stokes, lean) - 5 * lean * z * inverse_radius**2 * fixed
+        scale = np.sqrt(15) * EARTH_GM * EARTH_RADIUS**2 * inverse_radius**5
         return rotate_back(environment.to_fixed, scale * gradient)
 
 

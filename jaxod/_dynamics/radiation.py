@@ -8,7 +8,7 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxod._component import State, parameter
 from jaxod._constants import EARTH_RADIUS, SPEED_OF_LIGHT
 from jaxod._dynamics.force import Force, Point
-from jaxod._dynamics.vectors import as_leaf, dot
+from jaxod._dynamics.vectors import as_leaf, dot, inverse_length
 
 # The nominal values of IAU 2015 Resolution B3.
 SUN_RADIUS = 6.957e8  # m
@@ -35,10 +35,9 @@ class RadiationPressure(Force):
         return {"cr": State(mean=self.cr, sigma=self.sigma, walk=self.walk, unit="1")}
 
     def acceleration(self, point: Point, states: dict[str, Float[Array, ""]]) -> Float[Array, "3"]:
-        from_sun = point.position - point.environment.sun
-        square = dot(from_sun, from_sun)
-        pressure = SOLAR_PRESSURE * erfa.DAU**2 / square * sunlit_fraction(point.position, point.environment.sun)
-        return states["cr"] * self.area_to_mass * pressure / jnp.sqrt(square) * from_sun
+        to_sun = point.environment.sun - point.position
+        pressure = SOLAR_PRESSURE * erfa.DAU**2 * sunlit_fraction(point.position, point.environment.sun)
+        return -states["cr"] * self.area_to_mass * pressure * inverse_length(to_sun) ** 3 * to_sun
 
 
 class EarthRadiation(Force):
@@ -54,11 +53,11 @@ class EarthRadiation(Force):
 
     def acceleration(self, point: Point, states: dict[str, Float[Array, ""]]) -> Float[Array, "3"]:
         position, sun = point.position, point.environment.sun
-        square = dot(position, position)
-        cos_zenith = dot(position, sun) / jnp.sqrt(square * dot(sun, sun))
+        inverse_radius = inverse_length(position)
+        cos_zenith = dot(position, sun) * inverse_radius * inverse_length(sun)
         exitance = (1 - EARTH_ALBEDO) / 4 + EARTH_ALBEDO * jnp.maximum(cos_zenith, 0.0)  # over the solar constant
-        pressure = SOLAR_PRESSURE * exitance * EARTH_RADIUS**2 / square
-        return self.cr * self.area_to_mass * pressure / jnp.sqrt(square) * position
+        pressure = SOLAR_PRESSURE * exitance * (EARTH_RADIUS * inverse_radius) ** 2
+        return self.cr * self.area_to_mass * pressure * inverse_radius * position
 
 
 def sunlit_fraction(position: Float[Array, "3"], sun: Float[Array, "3"]) -> Float[Array, ""]:
@@ -67,9 +66,10 @@ def sunlit_fraction(position: Float[Array, "3"], sun: Float[Array, "3"]) -> Floa
     From low orbit the Earth looks 200 times wider than the Sun, so its limb is taken as straight.
     """
     to_sun = sun - position
-    radius, distance = jnp.sqrt(dot(position, position)), jnp.sqrt(dot(to_sun, to_sun))
-    cos_from_nadir = -dot(position, to_sun) / (radius * distance)
-    sin_limb = EARTH_RADIUS / radius
+    inverse_radius, inverse_distance = inverse_length(position), inverse_length(to_sun)
+    distance = dot(to_sun, to_sun) * inverse_distance
+    cos_from_nadir = -dot(position, to_sun) * inverse_radius * inverse_distance
+    sin_limb = EARTH_RADIUS * inverse_radius
     sin_above_limb = _cofunction(cos_from_nadir) * _cofunction(sin_limb) - cos_from_nadir * sin_limb
     clearance = jnp.clip(sin_above_limb * distance / SUN_RADIUS, _MARGIN - 1, 1 - _MARGIN)  # in solar radii
     return 1 - (jnp.arccos(clearance) - clearance * _cofunction(clearance)) / jnp.pi

@@ -1,11 +1,10 @@
 """General relativity's correction to the Earth's attraction."""
 
-import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxod._constants import EARTH_GM, SPEED_OF_LIGHT
 from jaxod._dynamics.force import Force, Point
-from jaxod._dynamics.vectors import dot
+from jaxod._dynamics.vectors import dot, inverse_length
 
 
 class Relativity(Force):
@@ -13,7 +12,7 @@ class Relativity(Force):
 
     def acceleration(self, point: Point, states: dict[str, Float[Array, ""]]) -> Float[Array, "3"]:
         position, velocity = point.position, point.velocity
-        inverse_radius = 1 / jnp.sqrt(dot(position, position))
+        inverse_radius = inverse_length(position)
         radial = 4 * EARTH_GM * inverse_radius - dot(velocity, velocity)
         forward = 4 * dot(position, velocity)
         return EARTH_GM / SPEED_OF_LIGHT**2 * inverse_radius**3 * (radial * position + forward * velocity)

@@ -1,10 +1,9 @@
 """The attraction of the Sun and the Moon."""
 
-import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxod._dynamics.force import Force, Point
-from jaxod._dynamics.vectors import dot
+from jaxod._dynamics.vectors import inverse_length
 
 # IERS Conventions 2010, table 1.1; m^3/s^2.
 SUN_GM = 1.32712442099e20
@@ -22,5 +21,4 @@ class SunAndMoon(Force):
 
 
 def _unit_pull(to_body: Float[Array, "3"]) -> Float[Array, "3"]:
-    square = dot(to_body, to_body)
-    return to_body / (square * jnp.sqrt(square))
+    return to_body * inverse_length(to_body) ** 3

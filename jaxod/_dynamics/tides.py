@@ -1,13 +1,12 @@
 """The attraction of the tidal bulge of the solid Earth."""
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from jaxod._constants import EARTH_GM, EARTH_RADIUS, EARTH_ROTATION_RATE
 from jaxod._dynamics.force import Force, Point
 from jaxod._dynamics.third_body import MOON_GM, SUN_GM
-from jaxod._dynamics.vectors import dot
+from jaxod._dynamics.vectors import dot, inverse_length
 
 LOVE_NUMBER = 0.30  # k2
 
@@ -36,15 +35,15 @@ class SolidTide(Force):
 
 def _bulge(position: Float[Array, "3"], body: Float[Array, "3"]) -> Float[Array, "3"]:
     """The gradient of k2 R^5 P2(cos angle) / (r d)^3, for a body at distance d."""
-    square, projection = dot(position, position), dot(position, body)
-    squares = square * dot(body, body)
-    scale = 1.5 * LOVE_NUMBER * EARTH_RADIUS**5 / (squares**2 * jnp.sqrt(squares))
-    return scale * ((squares - 5 * projection**2) / square * position + 2 * projection * body)
+    inverse_radius, inverse_distance = inverse_length(position), inverse_length(body)
+    up, toward = inverse_radius * position, inverse_distance * body
+    cosine, scale = dot(up, toward), 1.5 * LOVE_NUMBER * EARTH_RADIUS**5 * inverse_radius**4 * inverse_distance**3
+    return scale * ((1 - 5 * cosine**2) * up + 2 * cosine * toward)
 
 
 def _k1_correction(position: Float[Array, "3"], pole: Float[Array, "3"]) -> Float[Array, "3"]:
     """K1's period is a sidereal day, so its potential stands still in the GCRF: a multiple of y z / r^5."""
     amplitude = -np.sqrt(15) * EARTH_GM * EARTH_RADIUS**2 * (_K1_LOVE_NUMBER - LOVE_NUMBER) * _K1_POTENTIAL
-    square, y, z = dot(position, position), position[1], dot(position, pole)
-    direction = z * np.array([0.0, 1.0, 0.0]) + y * pole - 5 * y * z / square * position
-    return amplitude / (square**2 * jnp.sqrt(square)) * direction
+    inverse_radius, y, z = inverse_length(position), position[1], dot(position, pole)
+    direction = z * np.array([0.0, 1.0, 0.0]) + y * pole - 5 * y * z * inverse_radius**2 * position
+    return amplitude * inverse_radius**5 * direction

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 from numpy.polynomial import legendre
 
 from jaxod._constants import EARTH_GM, EARTH_RADIUS
-from jaxod._dynamics.vectors import dot
+from jaxod._dynamics.vectors import dot, inverse_length, powers
 
 HIGHEST_DEGREE = 30
 
@@ -22,11 +22,11 @@ HIGHEST_DEGREE = 30
 def field_gradient(stokes: Float[Array, "2 degree order"], position: Float[Array, "3"]) -> Float[Array, "3"]:
     """The acceleration of the fully normalised C and S in `stokes`, m/s^2. Both it and `position` are Earth-fixed."""
     size = stokes.shape[-1]
-    index, radius = np.arange(size), jnp.sqrt(dot(position, position))
-    unit = position / radius
-    value, slope = jnp.matmul(_polynomials(size), _powers(unit[2], size))
-    by_degree = _powers(EARTH_RADIUS / radius, size)[:, None]
-    turn = _powers(jax.lax.complex(unit[0], unit[1]), size)
+    index, inverse_radius = np.arange(size), inverse_length(position)
+    unit = position * inverse_radius
+    value, slope = jnp.matmul(_polynomials(size), powers(unit[2], size))
+    by_degree = powers(EARTH_RADIUS * inverse_radius, size)[:, None]
+    turn = powers(jax.lax.complex(unit[0], unit[1]), size)
     turn_slope = index * jnp.roll(turn, 1)
 
     def series(factor: Array, by_order: Array) -> Array:
@@ -35,14 +35,7 @@ def field_gradient(stokes: Float[Array, "2 degree order"], position: Float[Array
     outward = series(value * (index[:, None] + 1), turn)
     terms = jnp.stack([series(value, turn_slope), series(value, 1j * turn_slope), series(slope, turn), outward])
     sums = terms.sum(axis=(1, 2))
-    return EARTH_GM / radius**2 * (sums[:3] - unit * (dot(unit, sums[:3]) + sums[3]))
-
-
-def _powers(base: Array, count: int) -> Array:
-    powers = jnp.ones(count, base.dtype)
-    for bit in range((count - 1).bit_length()):
-        powers, base = jnp.where(np.arange(count) >> bit & 1, powers * base, powers), base * base
-    return powers
+    return EARTH_GM * inverse_radius**2 * (sums[:3] - unit * (dot(unit, sums[:3]) + sums[3]))
 
 
 @functools.cache

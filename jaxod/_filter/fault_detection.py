@@ -1,68 +1,92 @@
 """Baarda's data snooping: correct the most significant fault, and repeat until every test passes.
 
 Each fault is a hypothesis with a known signature in the innovations. Testing against the full innovation covariance
-takes the receiver clock and the orbit's own uncertainty out of each observation's test.
+takes the receiver clock and the orbit's own uncertainty out of each observation's test. To correct one code, one phase
+or the clock changes the faults' normal equations by rank one, so the covariance need not be factorised again.
 """
 
-import jax
+from typing import NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float
 
 from jaxod._filter.layout import CLOCK, KINEMATIC, POSITION
 from jaxod._filter.screening import MILLISECOND, Editing, Innovations, edited, is_whole_milliseconds, restart_variance
-from jaxod._kalman.steps import small_product, whitener
+from jaxod._kalman.steps import whitener
+
+# What rounding can leave of a weight that the corrections have used up, 1/m^2.
+_LEAST_WEIGHT = 1e-12
+
+# C' inv(S) [C v], for the faults' signatures C and the innovations v.
+NormalEquations = Float[Array, "faults faults+1"]
 
 
-def correct_faults(innovations: Innovations, editing: Editing, gates: Float[Array, "3"]) -> Editing:
-    """`gates` are those of one code, of one phase, and of a jump that all channels share, in standard deviations."""
-    rows, ambiguities = innovations.usable.size, len(innovations.new_ambiguity)
-    effects = _hypotheses(rows, ambiguities)
-    gate = jnp.repeat(gates, np.array([rows - ambiguities, ambiguities, len(effects) - rows]))
-    common_signatures = small_product(innovations.design, jnp.asarray(effects[rows:].T))
-    wide = restart_variance(innovations.position_variance + editing.variance[POSITION].sum())
+class FaultTests(NamedTuple):
+    """One epoch's hypotheses: a fault of each code, of each phase, and the jumps that all channels share."""
 
-    def correct_worst(carry: tuple[Editing, Array, Array]) -> tuple[Editing, Array, Array]:
-        editing, count, _ = carry
-        values, covariance = edited(innovations, editing)
-        used = editing.used.ravel()
-        inverse = whitener(covariance, used) * used[None]
-        signatures = jnp.concatenate([inverse, small_product(inverse, common_signatures)], axis=1)
-        match, weight = (inverse @ values) @ signatures, jnp.sum(signatures**2, axis=0) + 1e-300
-        significance = match**2 / weight
-        failing = significance > gate**2
+    innovations: Innovations
+    gates: Float[Array, "3"]  # of those three kinds, in standard deviations
 
-        def corrected() -> Editing:
-            # Where one channel alone explains it as well, the fault is that channel's. And a clock jumps far more
-            # often than all phases or all codes do, so the codes must clearly speak for those.
-            order = np.arange(len(effects))
-            score = significance * np.where(order < rows, 1.0, 0.99) - (order > rows) * gates[0] ** 2
-            worst = jnp.argmax(jnp.where(failing, score, -jnp.inf))
-            return _corrected(editing, worst, jnp.asarray(effects)[worst], match[worst] / weight[worst], wide)
+    def normal_equations(self, editing: Editing) -> NormalEquations:
+        """From the start, by a factorisation."""
+        values, covariance = edited(self.innovations, editing)
+        design, used = self.innovations.design, editing.used.ravel()
+        codes, phases = np.eye(len(used), editing.used.shape[1]), design[:, KINEMATIC:]
+        common = _common_faults(design[:, CLOCK], phases.sum(axis=1), phases.size > 0)
+        white = whitener(covariance, used) @ jnp.column_stack([codes, phases, *common, values])
+        return (white.T @ white)[:-1]
 
-        found = failing.any()
-        return jax.lax.cond(found, corrected, lambda: editing), count + 1, found & (count < 3 * rows)
+    def ranking(self, normal: NormalEquations) -> Float[Array, " faults"]:
+        """Highest for the fault to correct next, and minus infinity where the test passes."""
+        (kinds, channels), order = self.innovations.usable.shape, np.arange(len(normal))
+        rows = kinds * channels
+        gate = jnp.where(order < channels, self.gates[0], jnp.where(order < rows, self.gates[1], self.gates[2]))
+        significance = normal[:, -1] ** 2 / jnp.maximum(jnp.diagonal(normal), _LEAST_WEIGHT)
+        # Where one channel alone explains it as well, the fault is that channel's. And a clock jumps far more often
+        # than all phases or all codes do, so the codes must clearly speak for those.
+        score = significance * np.where(order < rows, 1.0, 0.99) - (order > rows) * self.gates[0] ** 2
+        return jnp.where(significance > gate**2, score, -jnp.inf)
 
-    return jax.lax.while_loop(lambda carry: carry[2], correct_worst, (editing, jnp.asarray(0), jnp.asarray(True)))[0]
+    def correct_worst(
+        self, editing: Editing, normal: NormalEquations, ranking: Float[Array, " faults"]
+    ) -> tuple[Editing, NormalEquations, Bool[Array, ""]]:
+        """The editing and the equations after it, and whether those are stale, as many states changed at once.
+
+        Where all tests pass, nothing changes.
+        """
+        rows, channels = editing.used.size, editing.used.shape[1]
+        fault = jnp.argmax(ranking)
+        found, row = ranking[fault] > -jnp.inf, normal[fault]
+        weight = jnp.maximum(row[fault], _LEAST_WEIGHT)
+        size = row[-1] / weight
+        effect = jnp.asarray(_effects(channels, rows - channels))[fault] * found
+        # Receivers step their clock by whole milliseconds in code or phase alone; the ambiguities survive that.
+        exact = (fault >= rows) & is_whole_milliseconds(size) & (np.arange(len(effect)) >= KINEMATIC)
+        outlier = (np.arange(rows).reshape(editing.used.shape) == fault) & (fault < channels) & found
+        wide = restart_variance(self.innovations.position_variance + 3 * editing.variance[POSITION.start])
+        corrected = editing._replace(
+            used=editing.used & ~outlier,
+            shift=editing.shift
+            + jnp.where(found, effect * jnp.where(exact, MILLISECOND * jnp.round(size / MILLISECOND), size), 0.0),
+            variance=jnp.where((effect != 0) & ~exact, wide, editing.variance),
+        )
+
+        # To leave a code out is to widen it without bound. Either way the fault's own estimate becomes zero.
+        widening = wide - editing.variance[jnp.where(fault < rows, fault - channels + KINEMATIC, CLOCK)]
+        share = jnp.where(fault < channels, 1.0, widening * weight / (1 + widening * weight))
+        change = row[:-1, None] * (row * jnp.where(np.arange(len(row)) < len(normal), share, 1.0) / weight)[None]
+        gone = (np.arange(len(normal)) == fault)[:, None] & (fault < channels)
+        return corrected, jnp.where(found, jnp.where(gone, 0.0, normal - change), normal), found & (fault > rows)
 
 
-def _hypotheses(rows: int, ambiguities: int) -> Float[np.ndarray, "faults adjustable"]:
-    """How each fault moves the adjustable states: one per row, then those common to all channels."""
+def _common_faults(clock: Array | np.ndarray, phases: Array | np.ndarray, uses_phase: bool) -> list:
+    """A jump of the clock, of all phases alone, and of all codes alone."""
+    return [clock, phases, clock - phases] if uses_phase else [clock]
+
+
+def _effects(codes: int, ambiguities: int) -> Float[np.ndarray, "faults adjustable"]:
+    """How each fault moves the adjustable states."""
     adjustable = np.eye(KINEMATIC + ambiguities)
-    clock, phases = adjustable[CLOCK], adjustable[KINEMATIC:].sum(axis=0)
-    common = [clock, phases, clock - phases] if ambiguities else [clock]
-    return np.concatenate([np.zeros((rows - ambiguities, len(clock))), adjustable[KINEMATIC:], common])
-
-
-def _corrected(
-    editing: Editing, fault: Int[Array, ""], effect: Float[Array, " adjustable"], size: Array, wide: Array
-) -> Editing:
-    rows, channels = editing.used.size, editing.used.shape[1]
-    # Receivers step their clock by whole milliseconds in code or phase alone; the ambiguities survive that.
-    exact = (fault >= rows) & is_whole_milliseconds(size) & (np.arange(len(effect)) >= KINEMATIC)
-    outlier = (np.arange(rows).reshape(editing.used.shape) == fault) & (fault < channels)
-    return editing._replace(
-        used=editing.used & ~outlier,
-        shift=editing.shift + effect * jnp.where(exact, MILLISECOND * jnp.round(size / MILLISECOND), size),
-        variance=jnp.where((effect != 0) & ~exact, wide, editing.variance),
-    )
+    common = _common_faults(adjustable[CLOCK], adjustable[KINEMATIC:].sum(axis=0), ambiguities > 0)
+    return np.concatenate([np.zeros((codes, len(adjustable))), adjustable[KINEMATIC:], common])

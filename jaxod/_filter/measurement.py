@@ -33,6 +33,21 @@ class Partials(NamedTuple):
             columns.append(part.reshape(layout.kinds, layout.channels, -1))
         return jnp.concatenate(columns, axis=-1).reshape(-1, layout.size)
 
+    def times(
+        self, layout: Layout, tracking: Tracking, matrix: Float[Array, "states columns"]
+    ) -> Float[Array, "rows columns"]:
+        """`design @ matrix`. Most states are per satellite, and a row of the design touches only those of its own."""
+        design = self.design(layout, tracking)
+        own = {index: block for index, block in enumerate(layout.error_blocks) if block.per == "satellite"}
+        if not own:
+            return design @ matrix
+        shared = np.r_[tuple(block.span for block in layout.blocks if block.per != "satellite")]
+        product = (design[:, shared] @ matrix[shared]).reshape(layout.kinds, layout.channels, -1)
+        partials, slot = self.errors * (tracking.slot >= 0)[None, :, None], jnp.maximum(tracking.slot, 0)
+        for index, block in own.items():
+            product += partials[..., index, None] * matrix.at[block.start + slot].get(mode="promise_in_bounds")[None]
+        return product.reshape(len(design), -1)
+
 
 class Measurement(NamedTuple):
     """Along `kinds` come the code and, if the model uses it, the phase. Rows are those two axes flattened."""

@@ -1,15 +1,46 @@
 """The default screening: outliers, cycle slips, clock jumps, manoeuvres, and faults that last."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxod._component import parameter
-from jaxod._filter.fault_detection import correct_faults
+from jaxod._filter.fault_detection import FaultTests, NormalEquations
 from jaxod._filter.screening import Editing, Innovations, Screening
 from jaxod._filter.tracking import Tracking
+from jaxod._runtime.batched import in_any_run
+
+# Bounds an attempt. A gross fault spoils the sizes found for the others, which may then need correcting again.
+_TURNS_PER_ROW = 3
+
+Tree = TypeVar("Tree")
+
+
+class _Decisions(NamedTuple):
+    """The fields of an `Editing` that the search changes."""
+
+    used: Bool[Array, "kinds channels"]
+    shift: Float[Array, " adjustable"]
+    variance: Float[Array, " adjustable"]
+    floor: Float[Array, ""]
+
+    @classmethod
+    def taken(cls, editing: Editing) -> "_Decisions":
+        return cls(editing.used, editing.shift, editing.variance, editing.floor)
+
+    def of(self, opening: Editing) -> Editing:
+        return opening._replace(**self._asdict())
+
+
+class _Search(NamedTuple):
+    decisions: _Decisions
+    strict: _Decisions  # those of the first attempt, which trusts the predicted orbit
+    normal: NormalEquations
+    ranking: Float[Array, " faults"]
+    turns: Int[Array, ""]  # of this attempt
+    unfinished: Bool[Array, ""]
 
 
 class _Failures(NamedTuple):
@@ -85,23 +116,36 @@ class DataSnooping(Screening):
         return editing._replace(used=used, tested=tested, excluded=jnp.stack([blamed, excluded])[: len(used)]), state
 
     def _detect(self, innovations: Innovations) -> Editing:
-        gates = jnp.stack([self.code_gate, self.phase_gate, self.clock_gate])
+        """Both attempts in one loop, which corrects a fault a turn and does not start if all tests pass."""
+        tests = FaultTests(innovations, jnp.stack([self.code_gate, self.phase_gate, self.clock_gate]))
+        opening = innovations.accept()
 
-        def attempt(carry: tuple[Editing, Array, Array]) -> tuple[Editing, Array, Array]:
-            first, sigma, _ = carry
-            opening = innovations.accept(sigma, jnp.minimum(sigma / self.manoeuvre_time, self.fastest))
-            editing = correct_faults(innovations, opening, gates)
+        def turn(search: _Search) -> _Search:
+            editing, normal, stale = tests.correct_worst(search.decisions.of(opening), search.normal, search.ranking)
+            frees = search.unfinished & (search.ranking == -jnp.inf).all()
 
-            def reconsider() -> tuple[Editing, Array, Array]:
-                keep_first = (sigma > 0) & ~self._is_manoeuvre(first, editing)
-                chosen = jax.tree.map(lambda old, new: jnp.where(keep_first, old, new), first, editing)
-                return chosen, self._position_error(innovations.values[0], editing.tested[0]), sigma == 0
+            def factorise() -> tuple[_Decisions, NormalEquations]:
+                sigma = self._position_error(innovations.values[0], opening.tested[0])
+                loose = innovations.accept(sigma, jnp.minimum(sigma / self.manoeuvre_time, self.fastest))
+                chosen = _choose(frees, loose, editing)
+                return _Decisions.taken(chosen), jnp.where(stale | frees, tests.normal_equations(chosen), normal)
 
-            doubtful = (sigma > 0) | (editing.failed.sum() >= self.manoeuvre_failures)
-            return jax.lax.cond(doubtful, reconsider, lambda: (editing, sigma, jnp.asarray(False)))
+            decisions, normal = jax.lax.cond(
+                in_any_run(stale | frees), factorise, lambda: (_Decisions.taken(editing), normal)
+            )
+            turns = jnp.where(frees, 0, search.turns + 1)
+            ranking = jnp.where(turns > _TURNS_PER_ROW * opening.used.size, -jnp.inf, tests.ranking(normal))
+            now = decisions.of(opening)
+            doubtful = ~now.manoeuvre & ~frees & (now.failed.sum() >= self.manoeuvre_failures)
+            unfinished = search.unfinished & ((ranking > -jnp.inf).any() | doubtful)
+            strict = _choose(now.manoeuvre, search.strict, decisions)
+            decisions = _choose(unfinished | self._is_manoeuvre(strict.of(opening), now), decisions, strict)
+            return _Search(decisions, strict, normal, ranking, turns, unfinished)
 
-        start = (jax.tree.map(jnp.zeros_like, innovations.accept()), jnp.zeros(()), jnp.asarray(True))
-        return jax.lax.while_loop(lambda carry: carry[2], attempt, start)[0]
+        normal = tests.normal_equations(opening)
+        ranking, decisions = tests.ranking(normal), _Decisions.taken(opening)
+        search = _Search(decisions, decisions, normal, ranking, jnp.zeros((), int), (ranking > -jnp.inf).any())
+        return jax.lax.while_loop(lambda search: in_any_run(search.unfinished), turn, search).decisions.of(opening)
 
     def _is_manoeuvre(self, strict: Editing, loose: Editing) -> Bool[Array, ""]:
         """Whether a free orbit removes far more faults than it could by chance."""
@@ -130,3 +174,7 @@ class DataSnooping(Screening):
         return _Failures(
             jnp.maximum(satellite, 0.0), jnp.clip(code, 0.0, 2 * self.exclusion_time), state.code_agreed | sound[0]
         )
+
+
+def _choose(condition: Bool[Array, ""], first: Tree, second: Tree) -> Tree:
+    return jax.tree.map(lambda one, other: one if one is other else jnp.where(condition, one, other), first, second)

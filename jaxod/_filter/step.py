@@ -68,7 +68,7 @@ def filter_step(configuration: Configuration, estimate: Estimate, epoch: Epoch) 
 
     measured = measure(configuration, state, motion.derivatives, epoch, estimate.wind_up)
     design, noise_variance = measured.partials.design(layout, tracking), scaled_noise(measured.variance, scale)
-    cross_covariance = design @ covariance
+    cross_covariance = measured.partials.times(layout, tracking, covariance)
     innovations = Innovations(
         tracking,
         measured.innovation,

@@ -60,7 +60,7 @@ def small_product(
 
 def add_diagonal(matrix: Float[Array, "n n"], diagonal: Float[Array, " n"]) -> Float[Array, "n n"]:
     index = jnp.arange(len(diagonal))
-    return matrix + jnp.where(index[:, None] == index[None], diagonal[None], 0.0)
+    return matrix + jnp.where(index[:, None] == index[None], diagonal[:, None], 0.0)
 
 
 def whitener(covariance: Float[Array, "rows rows"], used: Bool[Array, " rows"]) -> Float[Array, "rows rows"]:
@@ -68,6 +68,7 @@ def whitener(covariance: Float[Array, "rows rows"], used: Bool[Array, " rows"]) 
     return _inverse_factor(jnp.where(used[:, None] & used[None], covariance, np.eye(len(used))))
 
 
+@jax.custom_jvp
 def _inverse_factor(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
     if len(matrix) <= _LARGEST_BLOCK:
         factor = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
@@ -77,6 +78,15 @@ def _inverse_factor(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
     below = matrix[half:, :half] @ first.T
     second = _inverse_factor(matrix[half:, half:] - below @ below.T)
     return jnp.block([[first, jnp.zeros_like(below.T)], [-second @ below @ first, second]])
+
+
+@_inverse_factor.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """Three products, where the derivatives of the factorisation and of the solve would take three more solves."""
+    inverse = _inverse_factor(*primals)
+    change = inverse @ tangents[0] @ inverse.T
+    lower = np.tri(len(inverse)) - np.eye(len(inverse)) / 2
+    return inverse, -(change * lower) @ inverse
 
 
 def correct(
