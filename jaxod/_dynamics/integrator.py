@@ -51,7 +51,7 @@ class Motion(NamedTuple):
     orbit: Float[Array, "6"]
     derivatives: Float[Array, "3 3"]  # acceleration and its first two time derivatives
     transition: Float[Array, "6 columns"]
-    omitted: Float[Array, "3 3"]  # spectral density of what the forces say they omit, GCRF
+    omitted: Float[Array, "*cases 3 3"]  # spectral density of what the forces say they omit, GCRF
 
 
 def force_state_names(forces: Mapping[str, Force]) -> list[str]:
@@ -65,20 +65,22 @@ def advance(
     force_states: Float[Array, " states"],
     environment: Environment,
     step: float,
+    omitted_at: Float[Array, "cases states"] | None = None,
 ) -> Motion:
     """Move a GCRF position and velocity forward by `step` seconds, to the epoch of `environment`.
 
-    The forces' states are constant within the step.
+    The forces' states are constant within the step. With `omitted_at`, what the forces omit is given for each of
+    those states instead, along a leading axis.
     """
     count = math.ceil(step / _LONGEST_SUBSTEP - 1e-9)
     length = step / count
 
     if count == 1:
-        return _collocate(forces, orbit, force_states, environment, 0.0, length)
+        return _collocate(forces, orbit, force_states, environment, 0.0, length, omitted_at)
 
     def chain(carry: tuple[Array, Array], end_time: Array) -> tuple[tuple[Array, Array], Motion]:
         start, so_far = carry
-        motion = _collocate(forces, start, force_states, environment, end_time, length)
+        motion = _collocate(forces, start, force_states, environment, end_time, length, omitted_at)
         direct = motion.transition.at[:, :6].set(0.0)
         return (motion.orbit, motion.transition[:, :6] @ so_far + direct), motion
 
@@ -95,6 +97,7 @@ def _collocate(
     environment: Environment,
     end_time: Float[Array, ""] | float,
     length: float,
+    omitted_at: Float[Array, "cases states"] | None,
 ) -> Motion:
     position, velocity = orbit[:3], orbit[3:]
     times = length * _NODES
@@ -143,7 +146,11 @@ def _collocate(
     changes = _mix(_end_weights(length), accelerations)
     end = jnp.concatenate([position + length * velocity + changes[0], velocity + changes[1]])
     derivatives = _mix(_END_DERIVATIVES / length ** _POWERS[:, None], accelerations)
-    omitted = jax.vmap(lambda point: _omitted(forces, point, force_states))(points).mean(axis=0)
+
+    def mean_omitted(states: Array) -> Array:
+        return jax.vmap(lambda point: _omitted(forces, point, states))(points).mean(axis=0)
+
+    omitted = mean_omitted(force_states) if omitted_at is None else jax.vmap(mean_omitted)(omitted_at)
     return Motion(end, derivatives, _transition(by_position, by_velocity, by_states, length), omitted)
 
 

@@ -13,13 +13,13 @@ from jaxtyping import Array, Bool, Float
 
 from jaxod._filter.layout import CLOCK, KINEMATIC, POSITION
 from jaxod._filter.screening import MILLISECOND, Editing, Innovations, edited, is_whole_milliseconds, restart_variance
-from jaxod._kalman.steps import whitener
+from jaxod._kalman.steps import product, whitener
 
 # What rounding can leave of a weight that the corrections have used up, 1/m^2.
 _LEAST_WEIGHT = 1e-12
 
-# C' inv(S) [C v], for the faults' signatures C and the innovations v.
-NormalEquations = Float[Array, "faults faults+1"]
+# [C v]' inv(S) [C v], for the faults' signatures C and the innovations v.
+NormalEquations = Float[Array, "faults+1 faults+1"]
 
 
 class FaultTests(NamedTuple):
@@ -34,15 +34,15 @@ class FaultTests(NamedTuple):
         design, used = self.innovations.design, editing.used.ravel()
         codes, phases = np.eye(len(used), editing.used.shape[1]), design[:, KINEMATIC:]
         common = _common_faults(design[:, CLOCK], phases.sum(axis=1), phases.size > 0)
-        white = whitener(covariance, used) @ jnp.column_stack([codes, phases, *common, values])
-        return (white.T @ white)[:-1]
+        white = product(whitener(covariance, used), jnp.column_stack([codes, phases, *common, values]))
+        return product(white.T, white)
 
     def ranking(self, normal: NormalEquations) -> Float[Array, " faults"]:
         """Highest for the fault to correct next, and minus infinity where the test passes."""
-        (kinds, channels), order = self.innovations.usable.shape, np.arange(len(normal))
+        (kinds, channels), order = self.innovations.usable.shape, np.arange(len(normal) - 1)
         rows = kinds * channels
         gate = jnp.where(order < channels, self.gates[0], jnp.where(order < rows, self.gates[1], self.gates[2]))
-        significance = normal[:, -1] ** 2 / jnp.maximum(jnp.diagonal(normal), _LEAST_WEIGHT)
+        significance = normal[:-1, -1] ** 2 / jnp.maximum(jnp.diagonal(normal)[:-1], _LEAST_WEIGHT)
         # Where one channel alone explains it as well, the fault is that channel's. And a clock jumps far more often
         # than all phases or all codes do, so the codes must clearly speak for those.
         score = significance * np.where(order < rows, 1.0, 0.99) - (order > rows) * self.gates[0] ** 2
@@ -75,7 +75,9 @@ class FaultTests(NamedTuple):
         # To leave a code out is to widen it without bound. Either way the fault's own estimate becomes zero.
         widening = wide - editing.variance[jnp.where(fault < rows, fault - channels + KINEMATIC, CLOCK)]
         share = jnp.where(fault < channels, 1.0, widening * weight / (1 + widening * weight))
-        change = row[:-1, None] * (row * jnp.where(np.arange(len(row)) < len(normal), share, 1.0) / weight)[None]
+        change = (
+            row[:, None] * row[None] * (1 / weight) * jnp.where(np.arange(len(row)) < len(ranking), share, 1.0)[None]
+        )
         gone = (np.arange(len(normal)) == fault)[:, None] & (fault < channels)
         return corrected, jnp.where(found, jnp.where(gone, 0.0, normal - change), normal), found & (fault > rows)
 

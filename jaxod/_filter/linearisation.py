@@ -98,15 +98,16 @@ def linearised_transition(
     plan = schedule(configuration, epoch, point.previous)
     # The transition matrix is the derivative by the state, so a gradient need not go through the integrator for it.
     scheduled = plan.apply(point.previous)
-    state, dynamics, motion = move(configuration, jax.lax.stop_gradient(scheduled), epoch)
-    change = scheduled - jax.lax.stop_gradient(scheduled)
+    fixed = jax.lax.stop_gradient(scheduled)
+    relative = configuration.processes[0].relative_variance * epoch.running * (np.arange(layout.size) < core)
+    still = jnp.where(jax.lax.stop_gradient(relative) > 0, 0.0, fixed)
+    state, dynamics, motion = move(configuration, fixed, epoch, jnp.stack([still, fixed])[:, KINEMATIC:core])
+    change = scheduled - fixed
     state = state + jnp.concatenate([jnp.sum(dynamics.matrix * change[None, :core], axis=1), change[core:]])
     offset = state + as_state_vector(layout, point.editing.shift) - point.state
     widening, offset = _restarts(layout, plan.new_ambiguity, as_state_vector(layout, point.editing.variance), offset)
 
-    relative = configuration.processes[0].relative_variance * epoch.running * (np.arange(layout.size) < core)
-    still = jnp.where(jax.lax.stop_gradient(relative) > 0, 0.0, jax.lax.stop_gradient(scheduled))
-    omitted = jnp.stack([move(configuration, still, epoch)[1].white_acceleration, dynamics.white_acceleration])
+    omitted = dynamics.white_acceleration
 
     def part(clock: Array, others: Array, following: Array) -> Transition:
         own_plan = plan._replace(variance=plan.variance - (1 - following) * relative * point.previous**2)

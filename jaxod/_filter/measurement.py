@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 from jaxod._arc import Epoch
 from jaxod._component import require_shape
 from jaxod._filter.configuration import Configuration
-from jaxod._filter.layout import KINEMATIC, Layout
+from jaxod._filter.layout import KINEMATIC, Block, Layout
 from jaxod._filter.tracking import Tracking
 from jaxod._observation.error import Link
 from jaxod._observation.geometry import Geometry, model_ranges
@@ -41,12 +41,17 @@ class Partials(NamedTuple):
         own = {index: block for index, block in enumerate(layout.error_blocks) if block.per == "satellite"}
         if not own:
             return design @ matrix
-        shared = np.r_[tuple(block.span for block in layout.blocks if block.per != "satellite")]
-        product = (design[:, shared] @ matrix[shared]).reshape(layout.kinds, layout.channels, -1)
-        partials, slot = self.errors * (tracking.slot >= 0)[None, :, None], jnp.maximum(tracking.slot, 0)
-        for index, block in own.items():
-            product += partials[..., index, None] * matrix.at[block.start + slot].get(mode="promise_in_bounds")[None]
-        return product.reshape(len(design), -1)
+
+        def sparse() -> Array:
+            shared = np.r_[tuple(block.span for block in layout.blocks if block.per != "satellite")]
+            total = (design[:, shared] @ matrix[shared]).reshape(layout.kinds, layout.channels, -1)
+            partials, slot = self.errors * (tracking.slot >= 0)[None, :, None], jnp.maximum(tracking.slot, 0)
+            for index, block in own.items():
+                rows = matrix.at[block.start + slot].get(mode="promise_in_bounds")
+                total += partials[..., index, None] * rows[None]
+            return total.reshape(len(design), -1)
+
+        return jax.lax.platform_dependent(cpu=sparse, default=lambda: design @ matrix)
 
 
 class Measurement(NamedTuple):
@@ -70,7 +75,11 @@ def measure(
     kinds = layout.kinds
     geometry = _linearised_ranges(configuration, state[:KINEMATIC], derivatives, epoch, last_wind_up)
     blocks, selectors = layout.error_blocks, _selectors(configuration.tracking(epoch))
-    own = [jnp.sum(selectors[block.per] * state[None, block.span], axis=1) for block in blocks]
+
+    def in_channels(block: Block) -> Float[Array, " channels"]:
+        if block.per == "satellite":
+            return jnp.sum(selectors[block.per] * state[None, block.span], axis=1)
+        return jnp.broadcast_to(state[block.span], layout.channels)
 
     def errors(values: Float[Array, " blocks"], link: Link) -> tuple[Array, Array]:
         total = jnp.zeros(2)
@@ -79,7 +88,7 @@ def measure(
             total = total + require_shape(key, "its range error", value, (), (2,), (1,))
         return total[:kinds], total[:kinds]
 
-    values = jnp.stack(own, axis=1) if own else jnp.zeros((layout.channels, 0))
+    values = jnp.stack(list(map(in_channels, blocks)), axis=1) if blocks else jnp.zeros((layout.channels, 0))
     partials, error = jax.vmap(jax.jacfwd(errors, has_aux=True), out_axes=1)(values, geometry.link)
     observed = jnp.stack([epoch.code, epoch.phase - epoch.wind_up_length * geometry.wind_up])[:kinds]
     present = jnp.stack([epoch.has_code, epoch.has_phase])[:kinds] & ((epoch.slot >= 0) & epoch.running)[None]

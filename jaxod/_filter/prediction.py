@@ -74,7 +74,7 @@ class Dynamics(NamedTuple):
     """One step of the core states, linearised."""
 
     matrix: Float[Array, "core core"]
-    white_acceleration: Float[Array, "3 3"]  # what the forces say that they leave out; m^2/s^3, GCRF
+    white_acceleration: Float[Array, "*cases 3 3"]  # what the forces say that they leave out; m^2/s^3, GCRF
     running: Bool[Array, ""]
 
 
@@ -82,10 +82,11 @@ def move(
     configuration: Configuration,
     state: Float[Array, " states"],
     epoch: Epoch,
+    omitted_at: Float[Array, "cases force_states"] | None = None,
 ) -> tuple[Float[Array, " states"], Dynamics, Motion]:
-    """Move `state`, to which the schedule has been applied, to `epoch`."""
+    """Move `state`, to which the schedule has been applied, to `epoch`. `omitted_at` is as in `advance`."""
     forces, step, core = configuration.model.forces, configuration.setup.step, configuration.layout.core
-    motion = advance(forces, state[ORBIT], state[KINEMATIC:core], epoch.environment, step)
+    motion = advance(forces, state[ORBIT], state[KINEMATIC:core], epoch.environment, step, omitted_at)
     clock = jnp.stack([state[CLOCK] + step * state[DRIFT], state[DRIFT]])
     moved = jnp.where(epoch.running, jnp.concatenate([motion.orbit, clock]), state[:KINEMATIC])
 

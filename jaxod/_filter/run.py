@@ -1,18 +1,20 @@
 """The filter over a whole arc: one scan."""
 
 import dataclasses
-import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float, Int
 
-from jaxod._arc import Arc
+from jaxod._arc import Arc, Epoch
 from jaxod._dynamics.integrator import COSTLY
 from jaxod._earth.orientation_error import orbit_covariances
-from jaxod._filter.configuration import configure_for, make_layout
+from jaxod._filter.configuration import Configuration, configure_for, make_layout
 from jaxod._filter.flags import Flag, Status
 from jaxod._filter.layout import ORBIT, POSITION, VELOCITY, Layout
 from jaxod._filter.parts import Parts
@@ -20,7 +22,7 @@ from jaxod._filter.replay import Estimates, replay
 from jaxod._filter.screening import Editing
 from jaxod._filter.solution import Solution
 from jaxod._filter.status import flags, is_sound, run_status
-from jaxod._filter.step import Record, filter_step, first_estimate
+from jaxod._filter.step import Estimate, Record, filter_step, first_estimate
 from jaxod._runtime.precision import require_float64
 
 # A fault is taken to strike one observation in a thousand, and to spread it by the 100 m of a restarted ambiguity.
@@ -28,6 +30,8 @@ from jaxod._runtime.precision import require_float64
 _FAULT_PRICE = math.log(1000.0)
 _REJECTION_PRICE = _FAULT_PRICE + math.log(math.sqrt(2 * math.pi) * 100.0)
 _WEIGHT_FREEDOM = 4.0  # a robust weight pays what it would under Student's t with so many degrees of freedom
+
+_WITHOUT_DERIVATIVE = ("direction", "wind_up", "editing", "new_ambiguity", "clear")
 
 
 def run_filter(model: Parts, arc: Arc, *, editing: Solution | None = None) -> Solution:
@@ -41,12 +45,35 @@ def run_filter(model: Parts, arc: Arc, *, editing: Solution | None = None) -> So
     return revised(model, arc, editing, replay(model, arc, editing))
 
 
-def record_run(model: Parts, arc: Arc) -> Record:
+def scan_filter(
+    configuration: Configuration, arc: Arc, keep: Callable[[Any, Record, Epoch], tuple[Any, Any]], memory: Any = None
+) -> Any:
+    """Stack what `keep(memory, record, epoch)` takes of each epoch. It returns its new memory, then that."""
     require_float64()
-    configuration = configure_for(model, arc)
-    keep = jax.checkpoint_policies.save_only_these_names(COSTLY)
-    step = jax.checkpoint(functools.partial(filter_step, configuration), prevent_cse=False, policy=keep)
-    return jax.lax.scan(step, first_estimate(configuration, arc.start), arc.epochs)[1]
+
+    def step(carry: tuple[Estimate, Any], epoch: Epoch) -> tuple[tuple[Estimate, Any], Any]:
+        estimate, record = filter_step(configuration, carry[0], epoch)
+        remembered, kept = keep(carry[1], record, epoch)
+        return (estimate, remembered), kept
+
+    lean = jax.checkpoint(step, prevent_cse=False, policy=jax.checkpoint_policies.save_only_these_names(COSTLY))
+    return jax.lax.scan(lean, (first_estimate(configuration, arc.start), memory), arc.epochs)[1]
+
+
+def record_run(model: Parts, arc: Arc) -> Record:
+    """Each stacked array costs a kernel an epoch, so the fields without a derivative are stacked together."""
+    restore: list[Callable[[Array], dict[str, Any]]] = []
+
+    def keep(_: None, record: Record, epoch: Epoch) -> tuple[None, Any]:
+        constant = {name: getattr(record, name) for name in _WITHOUT_DERIVATIVE}
+        parts = map(ravel_pytree, eqx.partition(constant, eqx.is_inexact_array))
+        vectors, restore[:] = zip(*parts, strict=True)
+        return None, (record._replace(**dict.fromkeys(constant)), vectors)  # type: ignore[arg-type]
+
+    records, vectors = scan_filter(configure_for(model, arc), arc, keep)
+    return records._replace(
+        **eqx.combine(*(jax.vmap(each)(vector) for each, vector in zip(restore, vectors, strict=True)))
+    )
 
 
 def assemble(model: Parts, arc: Arc, records: Record) -> Solution:

@@ -11,7 +11,7 @@ from jaxod._component import require_shape
 from jaxod._constants import SPEED_OF_LIGHT
 from jaxod._filter.layout import CLOCK, KINEMATIC, POSITION, VELOCITY
 from jaxod._filter.tracking import Tracking
-from jaxod._kalman.steps import add_diagonal, whitener
+from jaxod._kalman.steps import add_diagonal, product, whitener
 
 MILLISECOND = 1e-3 * SPEED_OF_LIGHT  # m
 
@@ -125,7 +125,7 @@ class NoScreening(Screening):
 def edited(innovations: Innovations, editing: Editing) -> tuple[Float[Array, " rows"], Float[Array, "rows rows"]]:
     """The innovations and their covariance after the editing."""
     design = innovations.design
-    covariance = innovations.covariance + (design * editing.variance[None]) @ design.T
+    covariance = innovations.covariance + product(design * editing.variance[None], design.T)
     added = added_noise(innovations.noise_variance, editing).ravel()
     return innovations.values.ravel() - design @ editing.shift, add_diagonal(covariance, added)
 

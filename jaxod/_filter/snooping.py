@@ -1,9 +1,11 @@
 """The default screening: outliers, cycle slips, clock jumps, manoeuvres, and faults that last."""
 
-from typing import NamedTuple, TypeVar
+import functools
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxod._component import parameter
@@ -15,30 +17,15 @@ from jaxod._runtime.batched import in_any_run
 # Bounds an attempt. A gross fault spoils the sizes found for the others, which may then need correcting again.
 _TURNS_PER_ROW = 3
 
-Tree = TypeVar("Tree")
-
-
-class _Decisions(NamedTuple):
-    """The fields of an `Editing` that the search changes."""
-
-    used: Bool[Array, "kinds channels"]
-    shift: Float[Array, " adjustable"]
-    variance: Float[Array, " adjustable"]
-    floor: Float[Array, ""]
-
-    @classmethod
-    def taken(cls, editing: Editing) -> "_Decisions":
-        return cls(editing.used, editing.shift, editing.variance, editing.floor)
-
-    def of(self, opening: Editing) -> Editing:
-        return opening._replace(**self._asdict())
-
 
 class _Search(NamedTuple):
-    decisions: _Decisions
-    strict: _Decisions  # those of the first attempt, which trusts the predicted orbit
+    """An editing is carried as one vector, as each array costs its own kernels."""
+
+    editing: Float[Array, " decisions"]
+    strict: Float[Array, " decisions"]  # that of the first attempt, which trusts the predicted orbit
     normal: NormalEquations
     ranking: Float[Array, " faults"]
+    stale: Bool[Array, ""]  # the equations need a factorisation
     turns: Int[Array, ""]  # of this attempt
     unfinished: Bool[Array, ""]
 
@@ -119,33 +106,37 @@ class DataSnooping(Screening):
         """Both attempts in one loop, which corrects a fault a turn and does not start if all tests pass."""
         tests = FaultTests(innovations, jnp.stack([self.code_gate, self.phase_gate, self.clock_gate]))
         opening = innovations.accept()
+        unpacked = functools.partial(_unpacked, opening)
+
+        def correct(search: _Search) -> tuple[Array, NormalEquations, Array, Array]:
+            editing, normal, stale = tests.correct_worst(unpacked(search.editing), search.normal, search.ranking)
+            return _packed(editing), normal, stale, search.turns + 1
+
+        def factorise(search: _Search) -> tuple[Array, NormalEquations, Array, Array]:
+            frees = _is_between_attempts(search)
+            sigma = self._position_error(innovations.values[0], opening.tested[0])
+            loose = innovations.accept(sigma, jnp.minimum(sigma / self.manoeuvre_time, self.fastest))
+            editing = jnp.where(frees, _packed(loose), search.editing)
+            normal = jnp.where(frees | search.stale, tests.normal_equations(unpacked(editing)), search.normal)
+            return editing, normal, jnp.zeros_like(frees), jnp.where(frees, 0, search.turns)
 
         def turn(search: _Search) -> _Search:
-            editing, normal, stale = tests.correct_worst(search.decisions.of(opening), search.normal, search.ranking)
-            frees = search.unfinished & (search.ranking == -jnp.inf).all()
-
-            def factorise() -> tuple[_Decisions, NormalEquations]:
-                sigma = self._position_error(innovations.values[0], opening.tested[0])
-                loose = innovations.accept(sigma, jnp.minimum(sigma / self.manoeuvre_time, self.fastest))
-                chosen = _choose(frees, loose, editing)
-                return _Decisions.taken(chosen), jnp.where(stale | frees, tests.normal_equations(chosen), normal)
-
-            decisions, normal = jax.lax.cond(
-                in_any_run(stale | frees), factorise, lambda: (_Decisions.taken(editing), normal)
-            )
-            turns = jnp.where(frees, 0, search.turns + 1)
-            ranking = jnp.where(turns > _TURNS_PER_ROW * opening.used.size, -jnp.inf, tests.ranking(normal))
-            now = decisions.of(opening)
-            doubtful = ~now.manoeuvre & ~frees & (now.failed.sum() >= self.manoeuvre_failures)
-            unfinished = search.unfinished & ((ranking > -jnp.inf).any() | doubtful)
-            strict = _choose(now.manoeuvre, search.strict, decisions)
-            decisions = _choose(unfinished | self._is_manoeuvre(strict.of(opening), now), decisions, strict)
-            return _Search(decisions, strict, normal, ranking, turns, unfinished)
+            rare = in_any_run(search.stale | _is_between_attempts(search))
+            decisions, normal, stale, turns = jax.lax.cond(rare, factorise, correct, search)
+            editing, in_time = unpacked(decisions), turns <= _TURNS_PER_ROW * opening.used.size
+            ranking = jnp.where(in_time, tests.ranking(normal), -jnp.inf)
+            doubtful = (turns > 0) & ~editing.manoeuvre & (editing.failed.sum() >= self.manoeuvre_failures)
+            unfinished = search.unfinished & (stale | (ranking > -jnp.inf).any() | doubtful)
+            strict = jnp.where(editing.manoeuvre, search.strict, decisions)
+            decisions = jnp.where(unfinished | self._is_manoeuvre(unpacked(strict), editing), decisions, strict)
+            return _Search(decisions, strict, normal, ranking, stale, turns, unfinished)
 
         normal = tests.normal_equations(opening)
-        ranking, decisions = tests.ranking(normal), _Decisions.taken(opening)
-        search = _Search(decisions, decisions, normal, ranking, jnp.zeros((), int), (ranking > -jnp.inf).any())
-        return jax.lax.while_loop(lambda search: in_any_run(search.unfinished), turn, search).decisions.of(opening)
+        ranking, decisions = tests.ranking(normal), _packed(opening)
+        start = _Search(
+            decisions, decisions, normal, ranking, jnp.asarray(False), jnp.asarray(0), (ranking > -jnp.inf).any()
+        )
+        return unpacked(jax.lax.while_loop(lambda search: in_any_run(search.unfinished), turn, start).editing)
 
     def _is_manoeuvre(self, strict: Editing, loose: Editing) -> Bool[Array, ""]:
         """Whether a free orbit removes far more faults than it could by chance."""
@@ -176,5 +167,14 @@ class DataSnooping(Screening):
         )
 
 
-def _choose(condition: Bool[Array, ""], first: Tree, second: Tree) -> Tree:
-    return jax.tree.map(lambda one, other: one if one is other else jnp.where(condition, one, other), first, second)
+def _is_between_attempts(search: _Search) -> Bool[Array, ""]:
+    return search.unfinished & ~search.stale & (search.ranking == -jnp.inf).all()
+
+
+def _packed(editing: Editing) -> Float[Array, " decisions"]:
+    return jnp.concatenate([editing.used.ravel(), editing.shift, editing.variance, editing.floor[None]])
+
+
+def _unpacked(opening: Editing, decisions: Float[Array, " decisions"]) -> Editing:
+    used, shift, variance, floor = jnp.split(decisions, np.cumsum([opening.used.size, *opening.shift.shape * 2]))
+    return opening._replace(used=used.reshape(opening.used.shape) > 0, shift=shift, variance=variance, floor=floor[0])

@@ -32,8 +32,8 @@ class Transition(NamedTuple):
         corner = small_product(top[:, :core], self.matrix.T) + self.noise
         top = top.at[:, :core].set((corner + corner.T) / 2)
         scaled = add_diagonal(covariance * (decay[:, None] * decay[None]), variance)
-        with_rows = jax.lax.dynamic_update_slice(_apart(scaled), top, (0, 0))
-        return jax.lax.dynamic_update_slice(_apart(with_rows), top.T, (0, 0))
+        with_rows = jax.lax.dynamic_update_slice(scaled, top, (0, 0))
+        return jax.lax.dynamic_update_slice(with_rows, top.T, (0, 0))
 
 
 class Correction(NamedTuple):
@@ -46,16 +46,16 @@ class Correction(NamedTuple):
     white_cross_covariance: Float[Array, "rows states"]  # H P, whitened
 
 
-def _apart(array: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """Keep XLA from merging this into its user, where the merged kernel is the slower one."""
-    return jax.lax.optimization_barrier(array)
-
-
 def small_product(
     left: Float[Array, "rows inner"], right: Float[Array, "inner columns"]
 ) -> Float[Array, "rows columns"]:
     """`left @ right`, in a form that XLA fuses with its neighbours. At a dozen rows a library call costs more."""
     return jnp.sum(left[:, :, None] * right[None], axis=1)
+
+
+def product(left: Float[Array, "rows inner"], right: Float[Array, "inner columns"]) -> Float[Array, "rows columns"]:
+    """`left @ right` at a few dozen rows. A CPU's library is quicker there, while an accelerator saves launches."""
+    return jax.lax.platform_dependent(left, right, cpu=jnp.matmul, default=small_product)
 
 
 def add_diagonal(matrix: Float[Array, "n n"], diagonal: Float[Array, " n"]) -> Float[Array, "n n"]:
@@ -70,13 +70,24 @@ def whitener(covariance: Float[Array, "rows rows"], used: Bool[Array, " rows"]) 
 
 @jax.custom_jvp
 def _inverse_factor(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    return jax.lax.platform_dependent(matrix, cpu=_by_solving, default=_by_bordering)
+
+
+def _by_bordering(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    """In one launch: the Cholesky factor of [[S, I], [I, huge]] has inv(L)' in its lower left."""
+    size = len(matrix)
+    bordered = jnp.pad(matrix, (0, size)) + np.kron([[0.0, 1.0], [1.0, 1e200]], np.eye(size))
+    return jax.lax.linalg.cholesky(bordered, symmetrize_input=False)[size:, :size].T
+
+
+def _by_solving(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
     if len(matrix) <= _LARGEST_BLOCK:
         factor = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
         return jax.lax.linalg.triangular_solve(factor, jnp.eye(len(matrix)), left_side=True, lower=True)
     half = len(matrix) // 2
-    first = _inverse_factor(matrix[:half, :half])
+    first = _by_solving(matrix[:half, :half])
     below = matrix[half:, :half] @ first.T
-    second = _inverse_factor(matrix[half:, half:] - below @ below.T)
+    second = _by_solving(matrix[half:, half:] - below @ below.T)
     return jnp.block([[first, jnp.zeros_like(below.T)], [-second @ below @ first, second]])
 
 
@@ -105,6 +116,5 @@ def correct(
     cross, white = masked @ cross_covariance, masked @ jnp.where(used, innovation, 0.0)
     chi_square = jnp.sum(white**2)
     log_density = jnp.sum(jnp.log(jnp.diagonal(inverse))) - 0.5 * (chi_square + used.sum() * math.log(2 * math.pi))
-    return Correction(
-        white @ cross, covariance - _apart(cross.T) @ cross, log_density, chi_square, masked, white, cross
-    )
+    transposed = jax.lax.optimization_barrier(cross.T)  # merged into the product, it would make that slower
+    return Correction(white @ cross, covariance - transposed @ cross, log_density, chi_square, masked, white, cross)

@@ -19,10 +19,10 @@ from jaxod._filter.diagnosis import Evidence, evidence
 from jaxod._filter.divergence import Doubt
 from jaxod._filter.flags import Flag, Status
 from jaxod._filter.layout import KINEMATIC, POSITION
-from jaxod._filter.run import assemble, run_filter
+from jaxod._filter.run import assemble, run_filter, scan_filter
 from jaxod._filter.solution import Solution
 from jaxod._filter.status import TagWatch, epoch_status, flags, new_tag_watch, no_doubt
-from jaxod._filter.step import Estimate, filter_step, first_estimate
+from jaxod._filter.step import Record
 from jaxod._formats.orbits import Orbits
 from jaxod._model.model import Model
 
@@ -93,15 +93,14 @@ def scores_alone(model: Model, day: ScoredDay) -> tuple[Solution | None, Scores]
     """In a tenth of the memory. Each epoch is judged at once, as in live use, so that little has to outlive it."""
     arc, configuration = day.arc, configure_for(model, day.arc)
 
-    def step(carry: tuple[Estimate, Doubt, TagWatch], epoch: Epoch) -> tuple[Any, Any]:
-        estimate, record = filter_step(configuration, carry[0], epoch)
+    def judge(doubts: tuple[Doubt, TagWatch], record: Record, epoch: Epoch) -> tuple[Any, Any]:
         fates = flags(record, epoch)
-        doubt, watch, status = epoch_status(model.divergence, arc.setup.step, *carry[1:], record, epoch, fates)
+        doubt, watch, status = epoch_status(model.divergence, arc.setup.step, *doubts, record, epoch, fates)
         kept = record._replace(state=record.state[:KINEMATIC]), record.variance[POSITION].sum()
-        return (estimate, doubt, watch), (*kept, status, watch.doubt)
+        return (doubt, watch), (*kept, status, watch.doubt)
 
-    start = first_estimate(configuration, arc.start), no_doubt(), new_tag_watch(configuration.layout.channels)
-    records, variance, statuses, tag_doubts = jax.lax.scan(step, start, arc.epochs)[1]
+    start = no_doubt(), new_tag_watch(configuration.layout.channels)
+    records, variance, statuses, tag_doubts = scan_filter(configuration, arc, judge, start)
     # The compiler drops all that the scores do not use, and the zeros for the other states take no memory.
     state = jnp.pad(records.state, ((0, 0), (0, configuration.layout.size - KINEMATIC)))
     tested = jnp.diff(tag_doubts.weight.sum(axis=1), prepend=0.0) != 0
