@@ -32,13 +32,7 @@ def orbit_axes(position: Float[AnyArray, "*epochs 3"], velocity: Float[AnyArray,
     `velocity` is the inertial one.
     """
     xp = (velocity if isinstance(position, np.ndarray) else position).__array_namespace__()
-    radial = position / xp.sqrt(_dot(position, position))
-    forward = velocity - radial * _dot(radial, velocity)
-    along = forward / xp.sqrt(_dot(forward, forward))
+    radial = position / xp.sqrt(xp.sum(position * position, axis=-1, keepdims=True))
+    forward = velocity - radial * xp.sum(radial * velocity, axis=-1, keepdims=True)
+    along = forward / xp.sqrt(xp.sum(forward * forward, axis=-1, keepdims=True))
     return xp.stack([radial, along, xp.cross(radial, along)], axis=-2)
-
-
-def _dot(left: Float[AnyArray, "*epochs 3"], right: Float[AnyArray, "*epochs 3"]) -> Float[AnyArray, "*epochs 1"]:
-    """Written out, as XLA fuses no reduction with its users."""
-    product = left * right
-    return product[..., :1] + product[..., 1:2] + product[..., 2:]

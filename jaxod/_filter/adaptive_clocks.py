@@ -114,7 +114,7 @@ class SatelliteClockNoise(AdaptiveNoise):
     def scale(self, state: _ScoringSums, tracking: Tracking) -> VarianceScale:
         total, weight = (part.reshape(-1, SLOTS_PER_SYSTEM) for part in state[:2])
         prior = self.prior
-        mean = (total.sum(axis=1, keepdims=True) + prior) / (weight.sum(axis=1, keepdims=True) + prior)
+        mean = jnp.divide(*jnp.stack([total, weight]).sum(axis=2, keepdims=True) + prior)
         factor = (total / soft_maximum(mean, 0.01, 0.01) + prior) / (weight + prior)
         return VarianceScale(satellite=soft_maximum(factor, self.least**2, self.least**2).ravel())
 

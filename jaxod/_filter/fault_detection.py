@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxod._filter.layout import CLOCK, KINEMATIC, POSITION
 from jaxod._filter.screening import MILLISECOND, Editing, Innovations, edited, is_whole_milliseconds, restart_variance
 from jaxod._kalman.steps import product, whitener
+
+NO_FAULT = -1
 
 # What rounding can leave of a weight that the corrections have used up, 1/m^2.
 _LEAST_WEIGHT = 1e-12
@@ -37,8 +39,8 @@ class FaultTests(NamedTuple):
         white = product(whitener(covariance, used), jnp.column_stack([codes, phases, *common, values]))
         return product(white.T, white)
 
-    def ranking(self, normal: NormalEquations) -> Float[Array, " faults"]:
-        """Highest for the fault to correct next, and minus infinity where the test passes."""
+    def worst(self, normal: NormalEquations) -> Int[Array, ""]:
+        """The fault to correct next, or `NO_FAULT`."""
         (kinds, channels), order = self.innovations.usable.shape, np.arange(len(normal) - 1)
         rows = kinds * channels
         gate = jnp.where(order < channels, self.gates[0], jnp.where(order < rows, self.gates[1], self.gates[2]))
@@ -46,18 +48,19 @@ class FaultTests(NamedTuple):
         # Where one channel alone explains it as well, the fault is that channel's. And a clock jumps far more often
         # than all phases or all codes do, so the codes must clearly speak for those.
         score = significance * np.where(order < rows, 1.0, 0.99) - (order > rows) * self.gates[0] ** 2
-        return jnp.where(significance > gate**2, score, -jnp.inf)
+        ranking = jnp.where(significance > gate**2, score, -jnp.inf)
+        return jnp.argmax(jnp.pad(ranking, (1, 0), constant_values=-jnp.inf)) - 1
 
-    def correct_worst(
-        self, editing: Editing, normal: NormalEquations, ranking: Float[Array, " faults"]
-    ) -> tuple[Editing, NormalEquations, Bool[Array, ""]]:
-        """The editing and the equations after it, and whether those are stale, as many states changed at once.
+    def changes_many_states(self, fault: Int[Array, ""]) -> Bool[Array, ""]:
+        """Then its correction is not of rank one, and the equations must be made again."""
+        return fault > self.innovations.usable.size
 
-        Where all tests pass, nothing changes.
-        """
+    def correct(
+        self, editing: Editing, normal: NormalEquations, fault: Int[Array, ""]
+    ) -> tuple[Editing, NormalEquations]:
+        """The editing and the equations after this fault's correction. `NO_FAULT` changes nothing."""
         rows, channels = editing.used.size, editing.used.shape[1]
-        fault = jnp.argmax(ranking)
-        found, row = ranking[fault] > -jnp.inf, normal[fault]
+        found, row = fault != NO_FAULT, normal[fault]
         weight = jnp.maximum(row[fault], _LEAST_WEIGHT)
         size = row[-1] / weight
         effect = jnp.asarray(_effects(channels, rows - channels))[fault] * found
@@ -76,10 +79,10 @@ class FaultTests(NamedTuple):
         widening = wide - editing.variance[jnp.where(fault < rows, fault - channels + KINEMATIC, CLOCK)]
         share = jnp.where(fault < channels, 1.0, widening * weight / (1 + widening * weight))
         change = (
-            row[:, None] * row[None] * (1 / weight) * jnp.where(np.arange(len(row)) < len(ranking), share, 1.0)[None]
+            row[:, None] * row[None] * (1 / weight) * jnp.where(np.arange(len(row)) < len(row) - 1, share, 1.0)[None]
         )
         gone = (np.arange(len(normal)) == fault)[:, None] & (fault < channels)
-        return corrected, jnp.where(found, jnp.where(gone, 0.0, normal - change), normal), found & (fault > rows)
+        return corrected, jnp.where(found, jnp.where(gone, 0.0, normal - change), normal)
 
 
 def _common_faults(clock: Array | np.ndarray, phases: Array | np.ndarray, uses_phase: bool) -> list:

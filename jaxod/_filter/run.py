@@ -31,7 +31,8 @@ _FAULT_PRICE = math.log(1000.0)
 _REJECTION_PRICE = _FAULT_PRICE + math.log(math.sqrt(2 * math.pi) * 100.0)
 _WEIGHT_FREEDOM = 4.0  # a robust weight pays what it would under Student's t with so many degrees of freedom
 
-_WITHOUT_DERIVATIVE = ("direction", "wind_up", "editing", "new_ambiguity", "clear")
+# Fields of a record that are large, or seldom read.
+_STACKED_APART = ("state", "variance", "orbit_covariance", "scale")
 
 
 def run_filter(model: Parts, arc: Arc, *, editing: Solution | None = None) -> Solution:
@@ -61,14 +62,14 @@ def scan_filter(
 
 
 def record_run(model: Parts, arc: Arc) -> Record:
-    """Each stacked array costs a kernel an epoch, so the fields without a derivative are stacked together."""
+    """Each stacked array costs a kernel an epoch, so the small fields are stacked together."""
     restore: list[Callable[[Array], dict[str, Any]]] = []
 
     def keep(_: None, record: Record, epoch: Epoch) -> tuple[None, Any]:
-        constant = {name: getattr(record, name) for name in _WITHOUT_DERIVATIVE}
-        parts = map(ravel_pytree, eqx.partition(constant, eqx.is_inexact_array))
+        small = {name: value for name, value in record._asdict().items() if name not in _STACKED_APART}
+        parts = map(ravel_pytree, eqx.partition(small, eqx.is_inexact_array))
         vectors, restore[:] = zip(*parts, strict=True)
-        return None, (record._replace(**dict.fromkeys(constant)), vectors)  # type: ignore[arg-type]
+        return None, (record._replace(**dict.fromkeys(small)), vectors)  # type: ignore[arg-type]
 
     records, vectors = scan_filter(configure_for(model, arc), arc, keep)
     return records._replace(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
 from jaxod._component import require_shape
@@ -70,7 +71,8 @@ class Innovations(NamedTuple):
     def accept(self, position_sigma: Float[ArrayLike, ""] = 0.0, velocity_sigma: Float[ArrayLike, ""] = 0.0) -> Editing:
         """The editing that uses every usable observation. The sigmas widen the orbit's prior, as after a manoeuvre."""
         position_variance = self.position_variance + 3 * position_sigma**2
-        kinematic = jnp.zeros(KINEMATIC).at[POSITION].set(position_sigma**2).at[VELOCITY].set(velocity_sigma**2)
+        kinematic = position_sigma**2 * np.eye(KINEMATIC)[POSITION].sum(axis=0)
+        kinematic = kinematic + velocity_sigma**2 * np.eye(KINEMATIC)[VELOCITY].sum(axis=0)
         absorbed = jnp.pad(self.new_ambiguity, (self.tracking.channels, 0)).reshape(self.usable.shape)
         return Editing(
             used=self.usable,

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxod._component import parameter
-from jaxod._filter.fault_detection import FaultTests, NormalEquations
+from jaxod._filter.fault_detection import NO_FAULT, FaultTests, NormalEquations
 from jaxod._filter.screening import Editing, Innovations, Screening
 from jaxod._filter.tracking import Tracking
 from jaxod._runtime.batched import in_any_run
@@ -24,7 +24,7 @@ class _Search(NamedTuple):
     editing: Float[Array, " decisions"]
     strict: Float[Array, " decisions"]  # that of the first attempt, which trusts the predicted orbit
     normal: NormalEquations
-    ranking: Float[Array, " faults"]
+    fault: Int[Array, ""]  # the next to correct
     stale: Bool[Array, ""]  # the equations need a factorisation
     turns: Int[Array, ""]  # of this attempt
     unfinished: Bool[Array, ""]
@@ -95,7 +95,9 @@ class DataSnooping(Screening):
         state = self._count_failures(state, editing, innovations.tracking.step)
 
         # A suspect code is tested, so that it can come back, but neither used nor learnt from.
-        used, tested = (mask.at[0].set(mask[0] & ~suspect) for mask in (editing.used, editing.tested))
+        used, tested = (
+            mask & ~jnp.pad(suspect[None], ((0, len(mask) - 1), (0, 0))) for mask in (editing.used, editing.tested)
+        )
         codes = innovations.values[0]
         misfit = jnp.abs(codes - jnp.sum(used[0] * codes) / jnp.maximum(used[0].sum(), 1))
         state = state._replace(code_agreed=state.code_agreed | (editing.tested[0] & (misfit < self.code_fault)))
@@ -108,34 +110,35 @@ class DataSnooping(Screening):
         opening = innovations.accept()
         unpacked = functools.partial(_unpacked, opening)
 
-        def correct(search: _Search) -> tuple[Array, NormalEquations, Array, Array]:
-            editing, normal, stale = tests.correct_worst(unpacked(search.editing), search.normal, search.ranking)
-            return _packed(editing), normal, stale, search.turns + 1
-
-        def factorise(search: _Search) -> tuple[Array, NormalEquations, Array, Array]:
-            frees = _is_between_attempts(search)
-            sigma = self._position_error(innovations.values[0], opening.tested[0])
-            loose = innovations.accept(sigma, jnp.minimum(sigma / self.manoeuvre_time, self.fastest))
-            editing = jnp.where(frees, _packed(loose), search.editing)
-            normal = jnp.where(frees | search.stale, tests.normal_equations(unpacked(editing)), search.normal)
-            return editing, normal, jnp.zeros_like(frees), jnp.where(frees, 0, search.turns)
-
         def turn(search: _Search) -> _Search:
-            rare = in_any_run(search.stale | _is_between_attempts(search))
-            decisions, normal, stale, turns = jax.lax.cond(rare, factorise, correct, search)
-            editing, in_time = unpacked(decisions), turns <= _TURNS_PER_ROW * opening.used.size
-            ranking = jnp.where(in_time, tests.ranking(normal), -jnp.inf)
+            frees = search.unfinished & ~search.stale & (search.fault == NO_FAULT)
+
+            def factorise() -> tuple[Array, NormalEquations]:
+                sigma = self._position_error(innovations.values[0], opening.tested[0])
+                loose = innovations.accept(sigma, jnp.minimum(sigma / self.manoeuvre_time, self.fastest))
+                editing = jnp.where(frees, _packed(loose), search.editing)
+                return editing, jnp.where(
+                    frees | search.stale, tests.normal_equations(unpacked(editing)), search.normal
+                )
+
+            def correct() -> tuple[Array, NormalEquations]:
+                editing, normal = tests.correct(unpacked(search.editing), search.normal, search.fault)
+                return _packed(editing), normal
+
+            factorises = in_any_run(frees | search.stale)  # and the other runs of a batch sit this turn out
+            decisions, normal = jax.lax.cond(factorises, factorise, correct)
+            stale = ~factorises & tests.changes_many_states(search.fault)
+            editing, turns = unpacked(decisions), jnp.where(frees, 0, search.turns + ~factorises)
+            fault = jnp.where(turns <= _TURNS_PER_ROW * opening.used.size, tests.worst(normal), NO_FAULT)
             doubtful = (turns > 0) & ~editing.manoeuvre & (editing.failed.sum() >= self.manoeuvre_failures)
-            unfinished = search.unfinished & (stale | (ranking > -jnp.inf).any() | doubtful)
+            unfinished = search.unfinished & (stale | (fault != NO_FAULT) | doubtful)
             strict = jnp.where(editing.manoeuvre, search.strict, decisions)
             decisions = jnp.where(unfinished | self._is_manoeuvre(unpacked(strict), editing), decisions, strict)
-            return _Search(decisions, strict, normal, ranking, stale, turns, unfinished)
+            return _Search(decisions, strict, normal, fault, stale, turns, unfinished)
 
         normal = tests.normal_equations(opening)
-        ranking, decisions = tests.ranking(normal), _packed(opening)
-        start = _Search(
-            decisions, decisions, normal, ranking, jnp.asarray(False), jnp.asarray(0), (ranking > -jnp.inf).any()
-        )
+        fault, decisions = tests.worst(normal), _packed(opening)
+        start = _Search(decisions, decisions, normal, fault, jnp.asarray(False), jnp.asarray(0), fault != NO_FAULT)
         return unpacked(jax.lax.while_loop(lambda search: in_any_run(search.unfinished), turn, start).editing)
 
     def _is_manoeuvre(self, strict: Editing, loose: Editing) -> Bool[Array, ""]:
@@ -149,7 +152,10 @@ class DataSnooping(Screening):
         """A generous bound, from the scatter of the codes about their median."""
 
         def median(values: Array) -> Array:
-            return jnp.sort(jnp.where(usable, values, jnp.inf))[usable.sum() // 2]
+            """By rank, as a sort is a launch of its own."""
+            values = jnp.where(usable, values, jnp.inf)
+            rank = jnp.sum(values[None] < values[:, None], axis=1)
+            return jnp.max(jnp.where(rank <= usable.sum() // 2, values, -jnp.inf))
 
         scatter = median(jnp.abs(codes - jnp.where(usable.any(), median(codes), 0.0)))
         return jnp.minimum(self.manoeuvre_sigma + self.manoeuvre_margin * scatter, self.farthest)
@@ -165,10 +171,6 @@ class DataSnooping(Screening):
         return _Failures(
             jnp.maximum(satellite, 0.0), jnp.clip(code, 0.0, 2 * self.exclusion_time), state.code_agreed | sound[0]
         )
-
-
-def _is_between_attempts(search: _Search) -> Bool[Array, ""]:
-    return search.unfinished & ~search.stale & (search.ranking == -jnp.inf).all()
 
 
 def _packed(editing: Editing) -> Float[Array, " decisions"]:

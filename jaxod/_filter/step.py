@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Bool, Float
 
@@ -74,7 +75,7 @@ def filter_step(configuration: Configuration, estimate: Estimate, epoch: Epoch) 
         measured.innovation,
         add_diagonal(cross_covariance @ design.T, noise_variance.ravel()),
         noise_variance,
-        jnp.concatenate([design[:, :KINEMATIC], design[:, layout.ambiguities]], axis=1),
+        design[:, np.r_[:KINEMATIC, layout.ambiguities]],
         measured.present & measured.geometry.clear[None],
         plan.new_ambiguity[: layout.channels * layout.uses_phase],
         _beyond_limit(configuration, scheduled, epoch),

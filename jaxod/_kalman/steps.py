@@ -1,5 +1,6 @@
 """The arithmetic of one Kalman step, in the forms that are quick for many slowly mixing states."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -55,7 +56,13 @@ def small_product(
 
 def product(left: Float[Array, "rows inner"], right: Float[Array, "inner columns"]) -> Float[Array, "rows columns"]:
     """`left @ right` at a few dozen rows. A CPU's library is quicker there, while an accelerator saves launches."""
-    return jax.lax.platform_dependent(left, right, cpu=jnp.matmul, default=small_product)
+    return jax.lax.platform_dependent(left, right, cpu=jnp.matmul, default=_sum_of_outer_products)
+
+
+@jax.jit
+def _sum_of_outer_products(left: Float[Array, "rows inner"], right: Float[Array, "inner columns"]) -> Array:
+    columns, rows = jnp.split(left, len(right), axis=1), jnp.split(right, len(right))
+    return functools.reduce(jnp.add, map(jnp.multiply, columns, rows))
 
 
 def add_diagonal(matrix: Float[Array, "n n"], diagonal: Float[Array, " n"]) -> Float[Array, "n n"]:

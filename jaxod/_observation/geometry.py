@@ -12,7 +12,6 @@ from jaxtyping import Array, Bool, Float
 from jaxod._arc import Epoch
 from jaxod._component import parameter
 from jaxod._constants import EARTH_GM, EARTH_RADIUS, SPEED_OF_LIGHT
-from jaxod._dynamics.vectors import dot, rotate_back
 from jaxod._earth.frames import orbit_axes
 from jaxod._observation.error import Link
 from jaxod._satellite import Satellite
@@ -86,7 +85,8 @@ def model_ranges(
     axes = orbit_axes(centre, velocity)
     body = antenna.body_axes(axes, epoch.attitude)
     offset, boresight, dipole, north = (
-        rotate_back(body, vector) for vector in (antenna.offset, antenna.boresight, antenna.dipole, antenna.north)
+        jnp.sum(vector[:, None] * body, axis=0)
+        for vector in (antenna.offset, antenna.boresight, antenna.dipole, antenna.north)
     )
     antenna_axes = jnp.stack([north, jnp.cross(north, boresight), boresight])
     receiver = centre + offset
@@ -106,18 +106,18 @@ def model_ranges(
         motion = jnp.where(satellite > 0, motion, velocity)
         # The light-time equation |gap - motion * t| = c t is a quadratic for an emitter in uniform motion.
         gap = position + motion * (delay - tabulated) - receiver
-        closing, slowed = dot(gap, motion), SPEED_OF_LIGHT**2 - dot(motion, motion)
-        flight = (jnp.sqrt(closing**2 + slowed * dot(gap, gap)) - closing) / slowed
+        closing, slowed = jnp.sum(gap * motion), SPEED_OF_LIGHT**2 - jnp.sum(motion**2)
+        flight = (jnp.sqrt(closing**2 + slowed * jnp.sum(gap**2)) - closing) / slowed
         distance = SPEED_OF_LIGHT * flight
         direction = (gap - motion * flight) / distance
         radii = radius + _norm(position)
         shapiro = 2 * EARTH_GM / SPEED_OF_LIGHT**2 * jnp.log((radii + distance) / jnp.maximum(radii - distance, 1.0))
 
-        by_clock = 1 - dot(direction, motion - velocity) / SPEED_OF_LIGHT
+        by_clock = 1 - jnp.sum(direction * (motion - velocity)) / SPEED_OF_LIGHT
         partials = jnp.concatenate([-direction, -direction * delay, by_clock[None], by_clock[None] * epoch.tag_offset])
         emitter_axes = orbit_axes(position, motion)
         turns = _wind_up(direction, emitter_axes[0], epoch.environment.sun - position, boresight, dipole)
-        rising = dot(direction, receiver)
+        rising = jnp.sum(direction * receiver)
         return Geometry(
             Link(
                 direction,
@@ -125,7 +125,7 @@ def model_ranges(
                 axes,
                 position,
                 epoch.environment.to_fixed,
-                dot(direction, boresight),
+                jnp.sum(direction * boresight),
                 satellite // 100,
                 satellite % 100,
                 strength,
@@ -156,12 +156,12 @@ def _wind_up(
 
     def effective(across: Array, normal: Array) -> Array:
         # x - k (k . x) + k x (normal x x), with k the direction of travel, written without cross products.
-        return across * (1 + dot(direction, normal)) - (direction + normal) * dot(direction, across)
+        return across * (1 + jnp.sum(direction * normal)) - (direction + normal) * jnp.sum(direction * across)
 
-    sent = effective(to_sun - emitter_up * dot(to_sun, emitter_up), emitter_up)
+    sent = effective(to_sun - emitter_up * jnp.sum(to_sun * emitter_up), emitter_up)
     received = effective(dipole, boresight)
-    return jnp.arctan2(-dot(direction, jnp.cross(sent, received)), dot(sent, received)) / (2 * jnp.pi)
+    return jnp.arctan2(-jnp.sum(direction * jnp.cross(sent, received)), jnp.sum(sent * received)) / (2 * jnp.pi)
 
 
 def _norm(vector: Float[Array, "3"]) -> Float[Array, ""]:
-    return jnp.sqrt(dot(vector, vector))
+    return jnp.sqrt(jnp.sum(vector**2))
