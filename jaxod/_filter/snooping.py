@@ -174,7 +174,7 @@ class DataSnooping(Screening):
 
 
 def _packed(editing: Editing) -> Float[Array, " decisions"]:
-    return jnp.concatenate([editing.used.ravel(), editing.shift, editing.variance, editing.floor[None]])
+    return jnp.hstack([editing.used.ravel(), editing.shift, editing.variance, editing.floor])
 
 
 def _unpacked(opening: Editing, decisions: Float[Array, " decisions"]) -> Editing:
