@@ -27,7 +27,7 @@ def field_gradient(stokes: Float[Array, "2 degree order"], position: Float[Array
     value, slope = jnp.matmul(_polynomials(size), powers(unit[2], size))
     by_degree = powers(EARTH_RADIUS * inverse_radius, size)[:, None]
     turn = powers(jax.lax.complex(unit[0], unit[1]), size)
-    turn_slope = index * jnp.roll(turn, 1)
+    turn_slope = jnp.roll(turn, 1) * index
 
     def series(factor: Array, by_order: Array) -> Array:
         return by_degree * factor * (stokes[0] * by_order.real[None] + stokes[1] * by_order.imag[None])

@@ -96,7 +96,7 @@ def replay(
 ) -> Estimates:
     """The estimates at the epochs `thinned(..., stride)`."""
     plan = prepare_replay(model, arc, solution, stride)._replace(feedback=feedback)
-    run = functools.partial(plan.run, keep=lambda replayed: replayed.estimates)
+    run: Callable[..., Any] = functools.partial(plan.run, keep=lambda replayed: replayed.estimates)
     if len(plan.stretches.state) > 1:
         run = jax.checkpoint(run, prevent_cse=False)
     return plan.joined(jax.lax.scan(run, plan.start, plan.stretches)[1])
