@@ -1,6 +1,5 @@
 """Less waiting for the compiler: its quicker code generator, and a cache in the user's cache folder."""
 
-import contextlib
 import functools
 import os
 import warnings
@@ -17,8 +16,6 @@ Result = TypeVar("Result")
 # On a CPU, XLA's older code generator compiles the filter in under half the time, and its code runs as fast.
 # JAX has it up to 0.11.0.
 _QUICK_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
-# With that generator, this saves a further seventh.
-_PRESET = {"xla_cpu_opt_preset": "CPU_OPT_PRESET_FAST_COMPILE"}
 
 
 def quick_jit(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -42,11 +39,11 @@ def compiler_options() -> dict[str, Any]:
     import jax
 
     mend_cache_loading()
-    for options in (_QUICK_OPTIONS | _PRESET, _QUICK_OPTIONS):
-        with contextlib.suppress(jax.errors.JaxRuntimeError):
-            jax.jit(lambda: None, compiler_options=options).lower().compile()
-            return options
-    return {}
+    try:
+        jax.jit(lambda: None, compiler_options=_QUICK_OPTIONS).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return _QUICK_OPTIONS
 
 
 def cache_folder() -> Path:
