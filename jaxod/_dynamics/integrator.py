@@ -141,11 +141,12 @@ def _collocate(
             by_states + more_by_states,
             perturbation + more,
         )
-    accelerations = jax.vmap(central)(nodes(jax.vmap(central)(guess) + perturbation)) + perturbation
-
-    changes = _mix(_end_weights(length), accelerations)
+    at_end = np.concatenate([_end_weights(length), _END_DERIVATIVES / length ** _POWERS[:, None]])
+    # One true product. XLA would copy all forces into each sum that `_mix` makes of them.
+    pushed = np.concatenate([length**2 * _NODE_POSITION, at_end]) @ perturbation
+    attraction = jax.vmap(central)(nodes(jax.vmap(central)(guess)) + pushed[:3])
+    changes, derivatives = jnp.split(_mix(at_end, attraction) + pushed[3:], [2])
     end = jnp.concatenate([position + length * velocity + changes[0], velocity + changes[1]])
-    derivatives = _mix(_END_DERIVATIVES / length ** _POWERS[:, None], accelerations)
 
     def mean_omitted(states: Array) -> Array:
         return jax.vmap(lambda point: _omitted(forces, point, states))(points).mean(axis=0)

@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxod._filter.layout import CLOCK, KINEMATIC, POSITION
 from jaxod._filter.screening import MILLISECOND, Editing, Innovations, edited, is_whole_milliseconds, restart_variance
-from jaxod._kalman.steps import product, whitener
+from jaxod._kalman.steps import product, transposed, whitener
 
 NO_FAULT = -1
 
@@ -37,7 +37,7 @@ class FaultTests(NamedTuple):
         codes, phases = np.eye(len(used), editing.used.shape[1]), design[:, KINEMATIC:]
         common = _common_faults(design[:, CLOCK], phases.sum(axis=1), phases.size > 0)
         white = product(whitener(covariance, used), jnp.column_stack([codes, phases, *common, values]))
-        return product(white.T, white)
+        return product(transposed(white), white)
 
     def worst(self, normal: NormalEquations) -> Int[Array, ""]:
         """The fault to correct next, or `NO_FAULT`."""

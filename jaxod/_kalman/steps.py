@@ -47,6 +47,11 @@ class Correction(NamedTuple):
     white_cross_covariance: Float[Array, "rows states"]  # H P, whitened
 
 
+def transposed(matrix: Float[Array, "rows columns"]) -> Float[Array, "columns rows"]:
+    """For the left of a product, which is slower if XLA merges the transposition into it."""
+    return jax.lax.optimization_barrier(matrix.T)
+
+
 def small_product(
     left: Float[Array, "rows inner"], right: Float[Array, "inner columns"]
 ) -> Float[Array, "rows columns"]:
@@ -123,5 +128,6 @@ def correct(
     cross, white = masked @ cross_covariance, masked @ jnp.where(used, innovation, 0.0)
     chi_square = jnp.sum(white**2)
     log_density = jnp.sum(jnp.log(jnp.diagonal(inverse))) - 0.5 * (chi_square + used.sum() * math.log(2 * math.pi))
-    transposed = jax.lax.optimization_barrier(cross.T)  # merged into the product, it would make that slower
-    return Correction(white @ cross, covariance - transposed @ cross, log_density, chi_square, masked, white, cross)
+    return Correction(
+        white @ cross, covariance - transposed(cross) @ cross, log_density, chi_square, masked, white, cross
+    )
