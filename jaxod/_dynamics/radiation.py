@@ -57,7 +57,7 @@ class EarthRadiation(Force):
         cos_zenith = dot(position, sun) * inverse_radius * inverse_length(sun)
         exitance = (1 - EARTH_ALBEDO) / 4 + EARTH_ALBEDO * jnp.maximum(cos_zenith, 0.0)  # over the solar constant
         pressure = SOLAR_PRESSURE * exitance * (EARTH_RADIUS * inverse_radius) ** 2
-        return self.cr * self.area_to_mass * pressure * inverse_radius * position
+        return pressure * self.cr * self.area_to_mass * inverse_radius * position
 
 
 def sunlit_fraction(position: Float[Array, "3"], sun: Float[Array, "3"]) -> Float[Array, ""]:
