@@ -73,7 +73,7 @@ def test_geometric_is_the_default_and_smoothing_improves_it(score, tmp_path):
     assert "not real time" in (tmp_path / "orbit.sp3").read_text()
 
 
-@pytest.mark.parametrize(("method", "limit"), [("geometric", 0.30), ("phase-sippe", 0.50)])
+@pytest.mark.parametrize(("method", "limit"), [("geometric", 0.237), ("phase-sippe", 0.47)])
 def test_tuning_needs_no_reference_orbit(score, command, tmp_path, method, limit):
     assert command("tune", *BROADCAST, "--method", method, "--out", tmp_path / "tuned.toml")[0] == 0
     tuned = score(*BROADCAST, "--params", tmp_path / "tuned.toml")[0]
@@ -88,8 +88,8 @@ def test_tuning_forgets_its_start():
         tuned = jaxod.tune(model.with_parameters({name: factor * value for name, value in scaled.items()}), arc).model
         solution = quick_jit(jaxod.run_filter)(tuned, arc)
         errors.append(jaxod.compare(solution, data_files.GRACE_REFERENCE).position_rms_3d)
-    assert errors[0] == pytest.approx(errors[1], abs=0.02)
-    assert max(errors) < 0.30
+    assert errors[0] == pytest.approx(errors[1], abs=0.005)
+    assert max(errors) < 0.237
 
 
 def test_precise_products(score):

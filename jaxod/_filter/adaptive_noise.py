@@ -1,10 +1,12 @@
 """Adaptive noise: factors on the model's variances, which the filter estimates from its own past innovations."""
 
 import abc
+import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
@@ -71,10 +73,17 @@ def joint_scale(parts: Mapping[str, AdaptiveNoise], states: Mapping[str, Any], t
     return VarianceScale(*factors)
 
 
-def adapt(parts: Mapping[str, AdaptiveNoise], states: Mapping[str, Any], statistics: InnovationStatistics) -> dict:
-    return {
+def adapt(
+    parts: Mapping[str, AdaptiveNoise],
+    states: Mapping[str, Any],
+    statistics: InnovationStatistics,
+    running: Bool[Array, ""],
+) -> dict:
+    """The epochs before the first fix change nothing, as a navigator never sees them."""
+    new = {
         name: require_like(name, part.update(states[name], statistics), states[name]) for name, part in parts.items()
     }
+    return jax.tree.map(functools.partial(jnp.where, running), new, dict(states))
 
 
 def newest_share(step: float, memory: Float[ArrayLike, ""], most: Float[ArrayLike, ""]) -> Float[Array, ""]:

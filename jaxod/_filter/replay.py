@@ -44,6 +44,7 @@ class LinearisedEpoch(NamedTuple):
     variance: Float[Array, "kinds channels"]
     editing: Editing
     tracking: Tracking
+    running: Bool[Array, ""]
 
 
 class Estimates(NamedTuple):
@@ -153,7 +154,9 @@ def _linearise(configuration: Configuration, epochs: Epoch, points: Trajectory) 
     )
     editing = with_correlation(configuration.model.noise, tracking, _joined_editing(points.editing))
     residual = measured.innovation.ravel()
-    return LinearisedEpoch(composed, point.state, residual, measured.partials, measured.variance, editing, tracking)
+    return LinearisedEpoch(
+        composed, point.state, residual, measured.partials, measured.variance, editing, tracking, epoch.running
+    )
 
 
 def _joined_editing(each: Editing) -> Editing:
@@ -194,5 +197,5 @@ def _update(
         update.chi_square,
         scale,
     )
-    after = Gaussian(deviation, update.covariance), adapt(parts, adaptive, statistics)
+    after = Gaussian(deviation, update.covariance), adapt(parts, adaptive, statistics, epoch.running)
     return after, Replayed(estimates, step, design, update)

@@ -108,7 +108,7 @@ def filter_step(configuration: Configuration, estimate: Estimate, epoch: Epoch) 
         new_ambiguity=plan.new_ambiguity,
         clear=measured.geometry.clear,
     )
-    adaptive = adapt(model.adaptive_noise, estimate.adaptive_noise, statistics)
+    adaptive = adapt(model.adaptive_noise, estimate.adaptive_noise, statistics, epoch.running)
     return Estimate(state, result.covariance, measured.geometry.wind_up, screening, adaptive), record
 
 

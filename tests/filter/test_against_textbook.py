@@ -62,9 +62,7 @@ def test_the_arc_opens_restarts_and_closes_channels(short_arc, solution, textboo
 def test_masked_filter_equals_one_that_grows_and_shrinks(solution, textbook):
     history, log_likelihood = textbook
     assert_same(jax.device_get(solution), history)
-    # From the first epochs the two filters' clock noise differs by 3 %, until `geometric` has lowered it to its floor.
-    slack = 1.5 if solution.method == "geometric" else 0.1
-    assert solution.log_likelihood == pytest.approx(float(log_likelihood - price(solution)), abs=slack)
+    assert solution.log_likelihood == pytest.approx(float(log_likelihood - price(solution)), abs=0.1)
 
 
 def test_smoother_equals_rauch_tung_striebel(model, short_arc, textbook):

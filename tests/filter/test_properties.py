@@ -77,8 +77,8 @@ def test_gradient_equals_finite_differences_and_ignores_empty_channels(model, lo
     assert slopes["sippe.rate.E"] == 0
     for name in ("sippe.rate.G", "gnss_orbit.along.G", "dmc.sigma.cross", "dmc.tau", "noise.code", "process.clock"):
         value = model.parameters()[name]
-        above, below = (differentiate(model.with_parameters({name: value * f}), arc)[0].item() for f in (1.001, 0.999))
-        assert slopes[name] * value == pytest.approx((above - below) / 0.002, rel=0.01, abs=0.01), name
+        above, below = (differentiate(model.with_parameters({name: value * f}), arc)[0].item() for f in (1.003, 0.997))
+        assert slopes[name] * value == pytest.approx((above - below) / 0.006, rel=0.01, abs=0.01), name
 
     empty = arc.epochs.slot < 0
     junk = dataclasses.replace(

@@ -51,7 +51,7 @@ def test_real_day_with_a_restart_at_noon_gives_the_batch_orbit(data, model, tmp_
     valid = np.asarray(batch.valid)
     assert [estimate is not None for estimate in estimates] == valid.tolist()
     tolerances = {"position": 1e-3, "position_fixed": 1e-3, "velocity": 1e-6, "velocity_fixed": 1e-6}
-    for name, tolerance in (tolerances | {"covariance": 1e-3}).items():
+    for name, tolerance in (tolerances | {"covariance": 1e-4}).items():
         live = np.array([getattr(estimate, name) for estimate in estimates if estimate])
         assert np.linalg.norm(live - np.asarray(getattr(batch, name))[valid], axis=-1).max() < tolerance, name
     assert {estimate.status for estimate in estimates if estimate} == {Status.OK}
