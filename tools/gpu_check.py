@@ -62,8 +62,9 @@ class Figures(NamedTuple):
 
 
 TITLES = ("Launches an epoch", "Data-dependent loops an epoch", "MB a run")
-# The gradient's are no goals: they catch its growth.
-LIMITS = {"batch": Figures(150, 1, 30), "grid": Figures(150, 1, 3), "gradient": Figures(1000, 4, 600)}
+# The grid also judges each epoch's status in its loop. Its launches and the gradient's figures are no goals: they
+# catch growth.
+LIMITS = {"batch": Figures(150, 1, 30), "grid": Figures(190, 1, 3), "gradient": Figures(1000, 4, 600)}
 
 
 def gradient(model: jaxod.Model, arc: jaxod.Arc) -> Any:
