@@ -13,7 +13,6 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxod._exceptions import InputError
-from jaxod._formats.reading import read_observations
 from jaxod._formats.spacecraft import Owner
 from jaxod._formats.toml import Table, read_toml
 
@@ -120,6 +119,8 @@ class Satellite:
 
     def with_antenna_from(self, observations: Any) -> "Satellite":
         """A copy with the antenna's place and axes, as far as the header of these RINEX observations gives them."""
+        from jaxod._formats.reading import read_observations  # which loads JAX
+
         observed = read_observations(observations, self.as_owner())
         if (records := observed.antenna) is None:
             remedy = "Give the antenna in the satellite's settings."

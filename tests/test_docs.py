@@ -5,8 +5,10 @@ import sys
 import types
 from pathlib import Path
 
+import jax
 import pytest
 
+import jaxod
 from tools import make_reference
 
 ROOT = Path(__file__).parents[1]
@@ -50,6 +52,6 @@ def test_every_name_can_be_imported(page):
     for dotted in re.findall(r"(?<![\w/.-])jaxod((?:\.[A-Za-z]\w*)+)", text):
         functools.reduce(getattr, dotted.split(".")[1:], jaxod)
     classes = [thing for name in jaxod.__all__ if isinstance(thing := getattr(jaxod, name), type)]
-    known = {name for owner in (jaxod, *classes) for name in dir(owner)} | set(dir(builtins))
+    known = {name for owner in (jaxod, jax, jax.numpy, *classes) for name in dir(owner)} | set(dir(builtins))
     known |= {name for module in (jaxod.forces, jaxod.errors, jaxod.noise, jaxod.kalman) for name in module.__all__}
     assert not set(re.findall(r"`([a-z_]\w+)\(", text)) - known

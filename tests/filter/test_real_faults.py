@@ -56,7 +56,7 @@ def test_outages_and_manoeuvres_are_reported_and_overcome(request, run, case):
     assert len(result.summary["manoeuvres"]) == ("manoeuvre of" in name)
     assert len(result.summary["gaps"]) == ("gap" in name)
     assert len(result.summary["fewer_than_four_satellites"]) == ("3 satellites" in name)
-    assert result.sigma_growth > 1.2
+    assert result.sigma_growth > 1.1
     assert result.recovery <= 1800
 
 

@@ -170,6 +170,7 @@ def test_the_commands_pass_attitude_and_biases_on(flights, command, monkeypatch,
     given, files = [], flights["yaw"]
     monkeypatch.setattr(jaxod, function, stop)
     monkeypatch.setattr("jaxod._runtime.compilation.quick_jit", lambda function: function)
+    monkeypatch.setattr("jaxod._runtime.programs.call_compiled", lambda function, *arguments: function(*arguments))
     (dcb := tmp_path / "p1c1.dcb").write_text(DCB_TEXT.replace("07-03", "20-01"))
     options = ["--nav", files.nav, "--attitude", files.attitude, "--bias", dcb, "--satellite", "grace-a"]
     with warnings.catch_warnings(action="ignore", category=JaxodWarning):  # the file has two satellites
