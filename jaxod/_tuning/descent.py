@@ -88,12 +88,16 @@ def descend(
 
 
 def _lbfgs(start: Vector, preconditioner: Preconditioner) -> Proposer:
-    inverse, state = preconditioner.inverse(), quick_jit(_LBFGS.init)(start)
+    inverse, empty = preconditioner.inverse(), quick_jit(_LBFGS.init)(start)
+    state, last = empty, None
 
     def propose(here: Vector, value: float, gradient: Vector) -> Vector:
-        nonlocal state
-        step, state = quick_jit(_LBFGS.update)(preconditioner.times(gradient), state, inverse.times(here))
-        return preconditioner.times(np.asarray(step))
+        nonlocal state, last
+        # Far from its optimum a likelihood is concave in a noise's logarithm, and L-BFGS would learn to go uphill.
+        concave = last is not None and (here - last[0]) @ (gradient - last[1]) <= 0
+        slope, last = preconditioner.times(gradient), (here, gradient)
+        step, state = quick_jit(_LBFGS.update)(slope, empty if concave else state, inverse.times(here))
+        return preconditioner.times(-slope if concave else np.asarray(step))
 
     return propose
 

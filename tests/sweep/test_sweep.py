@@ -142,13 +142,15 @@ def test_wrong_tags_and_phases_are_judged_as_in_a_single_run(mission, swept, tmp
     arc = load(mission, 1)
     late = eqx.tree_at(lambda arc: arc.epochs.emit_offset, arc, arc.epochs.emit_offset - 0.02)
     flipped = eqx.tree_at(lambda arc: arc.epochs.phase, arc, -arc.epochs.phase)
-    for name, faulty, status, words in (("late", late, "bad_time_tags", "ms"), ("flipped", flipped, "ok", "sign")):
+    # The loader would have set such phases aside.
+    cases = (("late", late, "bad_time_tags", "ms"), ("flipped", flipped, "diverged", "sign"))
+    for name, faulty, status, words in cases:
         monkeypatch.setattr(satellite_day, "load_arc", lambda faulty=faulty, **_: faulty)
         row = jaxod.sweep(write_manifest(mission, last=1, name="one.toml"), tmp_path / name).iloc[0]
         (solution,) = batching.filter_arcs(model(2e-6), [faulty])
         assert row.status == status == jaxod.Status(int(solution.status)).name.lower()
         assert " | ".join(filter(None, [row.reason, row.warnings])) == " | ".join(solution.diagnose())
-        assert words in solution.diagnose()[0]
+        assert any(words in finding for finding in solution.diagnose())
         assert row.earth_orientation_date == str(np.datetime64(int(solution.earth_orientation_date), "D"))
 
 

@@ -44,3 +44,11 @@ def test_steps_that_are_not_finite_are_backed_off(optimizer):
 def test_a_start_that_is_not_finite_is_an_error():
     with pytest.raises(jaxod.JaxodError, match="not finite"):
         descend(bowl_with_a_cliff, np.ones(2), None, 10, print)
+
+
+def test_a_concave_slope_is_descended():
+    def well(x):  # concave beyond 0.7 from its bottom
+        return float(-1000 * np.exp(-x @ x)), 2000 * x * np.exp(-x @ x)
+
+    result = descend(well, np.array([2.5, 0.3]), None, 100, lambda _: None)
+    np.testing.assert_allclose(result.coordinates, 0.0, atol=0.01)

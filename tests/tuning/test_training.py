@@ -161,7 +161,6 @@ def test_stacked_models_with_other_fields_and_values_equal_a_loop(short_arc):
             "code",
             satellite=craft,
             forces=few,
-            screening=None,
             adaptive_noise=None,
             params={"dmc.sigma": [1e-7, 2e-7, 3e-7]},
         )
