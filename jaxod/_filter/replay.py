@@ -174,7 +174,7 @@ def _update(
     parts, layout = configuration.model.adaptive_noise, configuration.layout
     design, editing = epoch.partials.design(layout, epoch.tracking), epoch.editing
     scale = jax.tree.map(lambda factor: jnp.where(feedback, factor, 1.0), joint_scale(parts, adaptive, epoch.tracking))
-    step = epoch.transition.scaled(layout, scale, feedback * deviation)
+    step = epoch.transition.scaled(layout, scale, deviation * feedback)
     deviation = step.apply(deviation) + epoch.transition.offset
     covariance = step._replace(noise=step.noise + epoch.transition.noise[-1]).propagate(covariance)
 

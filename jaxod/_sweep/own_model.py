@@ -56,7 +56,8 @@ def _with_gravity_degree(model: Model, craft: Satellite, degree: int) -> Model:
 
     own: Any = model.forces.get("gravity")
     wanted = field(degree)
-    if type(own) is not type(wanted) or fingerprint(own) != fingerprint(field(own.degree)):
+    is_same_kind = type(own) is type(wanted)
+    if not is_same_kind or fingerprint(own) != fingerprint(field(own.degree)):
         cause = 'has no force "gravity"' if own is None else "has a gravity field of its own"
         raise InputError(f"the model {cause}, so no gravity degree applies", "Leave out the degree.")
     return dataclasses.replace(model, forces={**model.forces, "gravity": wanted})
