@@ -14,7 +14,7 @@ class Dmc(Force):
     """Three first-order Gauss-Markov accelerations along the radial, along-track and cross-track (RTN) axes."""
 
     sigma: Float[Array, "3"] = parameter(
-        (3e-8, 2e-8, 8e-8), bounds=(1e-9, 1e-5), unit="m/s^2", help="size of the accelerations", labels=_AXES
+        (3e-8, 2e-8, 8e-8), bounds=(1e-10, 1e-5), unit="m/s^2", help="size of the accelerations", labels=_AXES
     )
     tau: Float[Array, ""] = parameter(400.0, bounds=(60.0, 6000.0), unit="s", help="their correlation time")
 

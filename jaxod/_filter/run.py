@@ -41,6 +41,7 @@ def run_filter(model: Parts, arc: Arc, *, editing: Solution | None = None) -> So
     With `editing`, a solution of this arc, its decisions are held as in `log_likelihood`. The result is then smooth in
     the model, and its gradient is quicker and needs less memory.
     """
+    require_float64()
     if editing is None:
         return assemble(model, arc, record_run(model, arc))
     return revised(model, arc, editing, replay(model, arc, editing))

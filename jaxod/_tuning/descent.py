@@ -59,7 +59,8 @@ def descend(
     here, first_value, best, calm, steps, stopped = start, value, (value, start), 0, 0, False
     while steps < max_steps and calm < _PATIENCE:
         step = propose(here, value, gradient)
-        if preconditioner and np.sum(preconditioner.times(gradient) ** 2) < 2 * _TOLERANCE:
+        # By the probed curvature, and by that learnt since, which is smaller toward a bound.
+        if preconditioner and max(np.sum(preconditioner.times(gradient) ** 2), -gradient @ step) < 2 * _TOLERANCE:
             return Descent(best[1], first_value - best[0], steps, True)  # even Newton's step would gain nothing
         step = step * min(1.0, _LONGEST_STEP / max(np.abs(step).max(), 1e-300))
         for _ in range(_SHORTENINGS if np.isfinite(step).all() else 0):
