@@ -131,5 +131,5 @@ def test_mistakes_are_named(model, short_arc, options, message):
 def test_a_diverged_run_is_not_tuned(model, arcs):
     scatter = np.random.default_rng(0).normal(0, 1e4, arcs[0].epochs.code.shape)
     scrambled = dataclasses.replace(arcs[0].epochs, code=arcs[0].epochs.code + scatter, phase=scatter[::-1].copy())
-    with pytest.raises(jaxod.JaxodError, match="status is (diverged|bad_time_tags) on the arc from 2020-01-01"):
+    with pytest.raises(jaxod.JaxodError, match=r"status is (diverged|bad_time_tags) on the arc from 2020-01-01"):
         jaxod.tune(model, dataclasses.replace(arcs[0], epochs=scrambled), max_steps=2, objective="horizon")
