@@ -4,7 +4,7 @@ import erfa
 import numpy as np
 from jaxtyping import Float
 
-from jaxod._earth.timescales import Times, from_gps
+from jaxod._earth.timescales import J2000, Times, from_gps
 
 _SPELLINGS = {
     "GCRF": ("GCRF", "GCRS", "ICRF", "ICRF2", "ICRF3", "ICRS", "CRF", "CRS", "ECI", "INERT"),
@@ -24,7 +24,7 @@ def rotation_to_gcrf(frame: str, time: Times) -> Float[np.ndarray, "epochs 3 3"]
     """From a frame that `celestial_frame` named, at GPS times. Those of date follow IAU 1976/1980, as in Vallado."""
     if frame == "GCRF":
         return np.broadcast_to(np.eye(3), (len(time), 3, 3))
-    date = erfa.DJ00, (from_gps(time, "TT") - np.datetime64("2000-01-01T12:00")) / np.timedelta64(1, "D")
+    date = erfa.DJ00, (from_gps(time, "TT") - J2000) / np.timedelta64(1, "D")
     if frame == "EME2000":
         return np.broadcast_to(erfa.bp06(erfa.DJ00, 0.0)[0].T, (len(time), 3, 3))
     from_gcrf = erfa.pmat76(*date) if frame == "MOD" else erfa.pnm80(*date)

@@ -11,10 +11,9 @@ import numpy as np
 from jaxtyping import Float, UInt8
 
 from jaxod._earth.interpolation import interpolate_cubic
-from jaxod._earth.timescales import GPS_EPOCH, Times, from_gps, to_gps
+from jaxod._earth.timescales import GPS_EPOCH, MJD_ZERO, Times, from_gps, to_gps
 from jaxod._exceptions import InputError, JaxodWarning
 
-MJD_ZERO = np.datetime64("1858-11-17", "D")
 NEWER_TABLE = "Get a current table with `jaxod fetch eop`, and give it as `eop`, or to a navigator's `set_eop`."
 
 _DAY = np.timedelta64(1, "D")

@@ -11,9 +11,8 @@ from jaxod._constants import EARTH_ROTATION_RATE
 from jaxod._earth.environment import Environment
 from jaxod._earth.iers_table import OrientationTable, installed_table, orientation_parameters, prediction_sigma
 from jaxod._earth.interpolation import interpolate_cubic
-from jaxod._earth.timescales import from_gps
+from jaxod._earth.timescales import J2000, from_gps
 
-_J2000 = np.datetime64("2000-01-01T12:00", "ns")
 _HOUR = np.timedelta64(1, "h")
 _DAY = np.timedelta64(1, "D")
 
@@ -23,11 +22,11 @@ def environment_at(times: ArrayLike, table: OrientationTable | None = None) -> E
     table = table or installed_table()
     times = np.asarray(times, dtype="datetime64[ns]")
     pole_x, pole_y, ut1_minus_gps, offset_x, offset_y = np.moveaxis(orientation_parameters(times, table), -1, 0)
-    tt_hours = (from_gps(times, "TT") - _J2000) / _HOUR
+    tt_hours = (from_gps(times, "TT") - J2000) / _HOUR
     slow = interpolate_cubic(_slow_series, tt_hours)
 
     # Whole days apart from their fraction: one float would round the angle to half a millimetre.
-    whole_days, rest = np.divmod(times - _J2000, _DAY)
+    whole_days, rest = np.divmod(times - J2000, _DAY)
     rotation_angle = erfa.era00(erfa.DJ00 + whole_days, rest / _DAY + ut1_minus_gps / erfa.DAYSEC)
     to_intermediate = erfa.c2ixys(slow[..., 0] + offset_x, slow[..., 1] + offset_y, slow[..., 2])
     polar_motion = erfa.pom00(pole_x, pole_y, erfa.sp00(erfa.DJ00, tt_hours / 24))

@@ -9,6 +9,8 @@ from jaxod._exceptions import InputError
 Times = NDArray[np.datetime64]
 
 GPS_EPOCH = np.datetime64("1980-01-06T00:00:00", "ns")
+J2000 = np.datetime64("2000-01-01T12:00", "ns")  # a label, in whichever scale counts from it
+MJD_ZERO = np.datetime64("1858-11-17", "D")
 
 _AHEAD_OF_GPS = {
     "GPS": np.timedelta64(0, "s"),

@@ -9,7 +9,7 @@ import numpy as np
 from jaxod._constants import SPEED_OF_LIGHT
 from jaxod._earth.timescales import to_gps
 from jaxod._formats.dates import FIRST_YEAR, LAST_YEAR, time_scale
-from jaxod._formats.free_format import NUMBER, REPAIR
+from jaxod._formats.free_format import NUMBER, REPAIR, fortran_number
 from jaxod._formats.text import Text
 
 BIAS = np.dtype(
@@ -97,7 +97,7 @@ def _sinex_record(text: Text, index: int, line: str) -> tuple:
         start, end = (
             _sinex_date(record[edge], open_end) for edge, open_end in zip(("start", "end"), _ALWAYS, strict=True)
         )
-        value = float(record["value"].upper().replace("D", "E"))
+        value = fortran_number(record["value"])
     except (ValueError, OverflowError):
         raise text.error(f"this is no whole record: {line[:100]!r}", REPAIR, index) from None
     if record["unit"] != "ns" or abs(value) > _LARGEST_BIAS:

@@ -7,11 +7,11 @@ import numpy as np
 from jaxod._earth.iers_table import (
     FINALS_COLUMNS,
     FINALS_FLAG_COLUMNS,
-    MJD_ZERO,
     NEWER_TABLE,
     OrientationTable,
     table_from_finals,
 )
+from jaxod._earth.timescales import MJD_ZERO
 from jaxod._exceptions import InputError
 from jaxod._formats.columns import DIGITS, Lines
 from jaxod._formats.kinds import Kind, kind_of

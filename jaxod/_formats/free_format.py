@@ -1,6 +1,7 @@
 """Records of words without fixed columns: numbers and ISO dates."""
 
 import datetime
+import math
 import re
 from collections.abc import Collection, Sequence
 
@@ -21,6 +22,13 @@ _NUMBERS = re.compile(rf"(?:{NUMBER} )+", re.ASCII)
 _DATE = re.compile(r"(\d{4})-(?:(\d\d)-(\d\d)|(\d{3}))T(\d\d):(\d\d):(\d\d(?:\.\d*)?)Z?", re.ASCII)
 
 
+def fortran_number(word: str) -> float:
+    """Its exponent may follow a D. Raises ValueError unless it is a finite number."""
+    if not math.isfinite(value := float(word.lower().replace("d", "e"))):
+        raise ValueError(word)
+    return value
+
+
 def read_table(
     text: Text, records: Sequence[Record], first: int, widths: Collection[int]
 ) -> Float[np.ndarray, "records columns"]:
@@ -30,7 +38,7 @@ def read_table(
         if len(words) - first not in widths or not _NUMBERS.fullmatch(" ".join(words[first:]) + " "):
             cause = f"{' or '.join(map(str, widths))} numbers were expected: {' '.join(words)[:80]!r}"
             raise text.error(cause, REPAIR, index)
-        rows.append([float(word.upper().replace("D", "E")) for word in words[first : first + least]])
+        rows.append(list(map(fortran_number, words[first : first + least])))
     return np.array(rows).reshape(-1, least)
 
 

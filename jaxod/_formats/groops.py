@@ -5,13 +5,13 @@ import re
 import numpy as np
 from jaxtyping import Float
 
+from jaxod._earth.timescales import MJD_ZERO
 from jaxod._formats.attitude import Attitude, is_rotation, tidy_attitude
 from jaxod._formats.dates import Times
 from jaxod._formats.free_format import REPAIR, Record, read_table
 from jaxod._formats.orbits import Orbits, one_orbit
 from jaxod._formats.text import Text
 
-_MJD_ZERO = np.datetime64("1858-11-17")
 _MJD = re.compile(r"([4-9]\d{4})(\.\d*)?", re.ASCII)
 # The files do not name their satellite.
 _NAME = re.compile(r"(.+?)_(attitude|\w+Orbit)_\d{4}-")
@@ -55,7 +55,7 @@ def _times(text: Text, records: list[Record]) -> Times:
         days.append(int(mjd[1]))
         fractions.append(float(f"0{mjd[2] or ''}"))
     nanoseconds = np.round(np.array(fractions) * 86_400e9).astype(np.int64).astype("timedelta64[ns]")
-    return (_MJD_ZERO + np.array(days).astype("timedelta64[D]")).astype("datetime64[ns]") + nanoseconds
+    return (MJD_ZERO + np.array(days).astype("timedelta64[D]")).astype("datetime64[ns]") + nanoseconds
 
 
 def _satellite(text: Text) -> str:

@@ -1,13 +1,13 @@
 """Gravity fields in the format of the International Centre for Global Earth Models."""
 
 import io
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Float
 
+from jaxod._formats.free_format import fortran_number
 from jaxod._formats.kinds import Kind
 from jaxod._formats.selection import read_expected
 from jaxod._formats.text import FilePath, Text
@@ -66,7 +66,7 @@ def _read_header(text: Text, rows: _Rows) -> dict[str, str]:
 
 def _header_number(text: Text, header: dict[str, str], key: str) -> float:
     try:
-        value = _fortran_number(header[key])
+        value = fortran_number(header[key])
     except (KeyError, ValueError):
         value = 0.0
     if value <= 0:
@@ -84,7 +84,7 @@ def _read_coefficients(text: Text, rows: _Rows, degree: int) -> Float[np.ndarray
             n, m = int(words[1]), int(words[2])
             if n > degree:
                 continue
-            pair = _fortran_number(words[3]), _fortran_number(words[4])
+            pair = fortran_number(words[3]), fortran_number(words[4])
         except (IndexError, ValueError):
             raise text.error("this is not a line of key, degree, order, C and S", _REMEDY, index) from None
         if words[0] in _TIME_VARIABLE:
@@ -102,10 +102,3 @@ def _read_coefficients(text: Text, rows: _Rows, degree: int) -> Float[np.ndarray
     if varying:
         text.warn(f"{varying} drift and periodic terms are left out; the field is the mean at its reference epoch.")
     return coefficients
-
-
-def _fortran_number(word: str) -> float:
-    value = float(word.lower().replace("d", "e"))
-    if not math.isfinite(value):
-        raise ValueError(word)
-    return value

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxod._constants import SPEED_OF_LIGHT
+from jaxod._earth.timescales import J2000
 from jaxod._formats.attitude import Attitude, is_unit_length, tidy_attitude
 from jaxod._formats.columns import REPAIR
 from jaxod._formats.dates import Times, as_duration
@@ -22,7 +23,6 @@ from jaxod._formats.spacecraft import LEVEL1B_IDS
 from jaxod._formats.stray_epochs import without_strays
 from jaxod._formats.text import Text
 
-_EPOCH = np.datetime64("2000-01-01T12:00:00", "ns")  # in GPS time
 # What bits 0 to 8 of prod_flag announce. Higher bits stand for channel numbers and the unsmoothed L2 phase.
 _CODES = ("C1C", "C1W", "C2W", "L1C", "L1W", "L2W", "S1C", "S1W", "S2W")
 _FREQUENCIES = {"1": 1575.42e6, "2": 1227.60e6}
@@ -117,7 +117,7 @@ def _may_end_inside_value(open_line: str, last_record: list[str]) -> bool:
 
 
 def _whole_seconds(records: list[list[str]]) -> Times:
-    return _EPOCH + np.array([int(words[0]) for words in records]).astype("timedelta64[s]")
+    return J2000 + np.array([int(words[0]) for words in records]).astype("timedelta64[s]")
 
 
 def _announced_values(records: list[list[str]]) -> Float[np.ndarray, "records 16"]:

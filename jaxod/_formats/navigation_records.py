@@ -28,16 +28,8 @@ _LEADING_FIELDS = (
     *("inclination", "crc", "perigee", "node_rate"),
     "inclination_rate",
 )
-_DATA_SOURCE, _WEEK, _ACCURACY, _HEALTH, _DELAY, _SECOND_DELAY_OR_IODC, _TRANSMITTED, _FIT = (
-    20,
-    21,
-    23,
-    24,
-    25,
-    26,
-    27,
-    28,
-)
+_DATA_SOURCE, _WEEK = 20, 21
+_ACCURACY, _HEALTH, _DELAY, _SECOND_DELAY_OR_IODC, _TRANSMITTED, _FIT = range(23, NUMBERS_PER_RECORD)
 _UNKNOWN_TIME = 0.9999e9
 _BEIDOU_FIRST_WEEK = 1356
 # Galileo's data source: bits 0 to 2 name the signal, bits 8 and 9 the frequency pair of the clock.

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from jaxod._exceptions import InputError
 from jaxod._formats.antex import MILLIMETRE, antenna_blocks, is_transmitter, read_frequencies, read_numbers
 from jaxod._formats.columns import Lines, Rows
-from jaxod._formats.rinex_header import Header, header_line, plain_ascii, wrap_comments
+from jaxod._formats.rinex_header import Header, header_line, plain_ascii, system_letter, wrap_comments
 from jaxod._formats.selection import Source
 from jaxod._formats.text import FilePath
 
@@ -63,9 +63,8 @@ def format_receiver_antenna(antenna: ReceiverAntenna, comments: Iterable[str] = 
     angles = np.degrees(antenna.zenith_angles)
     azimuths = np.linspace(0.0, 360.0, len(next(iter(antenna.patterns.values()))))
     _check_writable(antenna, angles, azimuths)
-    systems = {frequency[0] for frequency in antenna.offsets}
     lines = [
-        header_line(f"{1.4:8.1f}{'':12}{systems.pop() if len(systems) == 1 else 'M'}", "ANTEX VERSION / SYST"),
+        header_line(f"{1.4:8.1f}{'':12}{system_letter(antenna.offsets)}", "ANTEX VERSION / SYST"),
         header_line("A", "PCV TYPE / REFANT"),
         *(header_line(comment, "COMMENT") for comment in wrap_comments(comments, 60)),
         header_line("", "END OF HEADER"),

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Float
 
-from jaxod._earth.timescales import GPS_EPOCH
+from jaxod._earth.timescales import GPS_EPOCH, MJD_ZERO
 from jaxod._exceptions import InputError
 from jaxod._formats.columns import Lines, Rows
 from jaxod._formats.dates import SECOND, WEEK, Times, read_dates, split_dates, time_scale
@@ -24,7 +24,6 @@ _UNFITTED_TYPES = ("EXT", "BCT")  # the header's words for extrapolated and broa
 SP3_OPENING = r"#[a-d ][PV ]\d{4} "
 _NAMES_PER_LINE, _NAME_LINES, _COMMENT_LINES = 17, 5, 4
 _DATE = re.compile(r"\*\s*(\d{4})" + r"\s+(\d\d?)" * 4 + r"\s+(\d*\.?\d*)", re.ASCII)
-_MJD_ZERO = np.datetime64("1858-11-17")
 
 
 def parse_sp3(text: Text) -> Orbits:
@@ -185,7 +184,7 @@ def _header(orbits: Orbits, first_date: str, comments: list[str]) -> list[str]:
     step = np.diff(orbits.time).min() / SECOND if len(orbits.time) > 1 else 0.0
     return [
         f"#{version}{content}{first_date} {len(orbits.time):7d} {'u+U':5} {plain_ascii(orbits.frame):5.5} FIT JXOD",
-        f"## {week:4d} {into_week / SECOND:15.8f} {min(step, 99999):14.8f} {(day - _MJD_ZERO).astype(int):5d} "
+        f"## {week:4d} {into_week / SECOND:15.8f} {min(step, 99999):14.8f} {(day - MJD_ZERO).astype(int):5d} "
         f"{(start - day) / (86_400 * SECOND):15.13f}",
         *(
             (f"+  {len(orbits.satellites):3d}   " if index == 0 else f"{'+':9}")

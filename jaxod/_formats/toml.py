@@ -45,9 +45,6 @@ class Table:
     def __iter__(self) -> Iterator[str]:
         return iter(self.values)
 
-    def keys(self) -> list[str]:
-        return list(self.values)
-
     def error(self, key: str, cause: str, remedy: str = "") -> InputError:
         """An error at the line of `key`, reading "key: cause. remedy"."""
         address = (*self.address, key)

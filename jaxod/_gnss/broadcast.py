@@ -63,10 +63,9 @@ class BroadcastEphemeris(Ephemeris):
         early = assumed & (self._from < toe) & (toe > first)
         if not early.any() and assumed.sum() <= needed.sum() / 2:
             return []
-        files = f" in {', '.join(self.sources)}" if self.sources else ""
         notice = (
-            f"The transmit time of {assumed.sum()} of {needed.sum()} ephemeris records{files} is unknown. Each is "
-            "assumed to be known from its reference time on"
+            f"The transmit time of {assumed.sum()} of {needed.sum()} ephemeris records{self.in_files} is unknown. "
+            "Each is assumed to be known from its reference time on"
         )
         earlier = f", or, where no older one is valid ({early.sum()} cases), from the start of its validity"
         return [f"{notice}{earlier * bool(early.any())}. A receiver may have held other records."]

@@ -39,7 +39,7 @@ def choose_systems(observations: Observations, ephemeris: Ephemeris, wanted: tup
     common = tuple(system for system in wanted or SYSTEMS if system in observed and system in ephemeris.systems)
     if common and wanted in (None, common):
         return common
-    holdings = f"the observations hold {_names(observed)}, and the ephemeris{_files(ephemeris)} holds "
+    holdings = f"the observations hold {_names(observed)}, and the ephemeris{ephemeris.in_files} holds "
     holdings += _names(ephemeris.systems)
     if wanted is None:
         raise InputError(f"no constellation in common: {holdings}", "Give an ephemeris of what the receiver tracks.")
@@ -83,7 +83,7 @@ def require_coverage(observations: Observations, ephemeris: Ephemeris, tally: Ta
                 "Give the precise clocks of the observations' days as `clk`.",
             )
         raise InputError(
-            f"the observations run {describe_span(observations.time)}, and the ephemeris{_files(ephemeris)}, "
+            f"the observations run {describe_span(observations.time)}, and the ephemeris{ephemeris.in_files}, "
             f"{describe_span(ephemeris.span)}, has no healthy, valid data for most of them",
             "Give the ephemeris of the observations' days, or choose a part with `start` and `end`.",
         )
@@ -121,7 +121,7 @@ def warn_of_losses(
         many = tally.no_ephemeris.sum() > _ORDINARY_SHARE_WITHOUT_EPHEMERIS * tally.observed.sum()
         part = f" For most of them {part}." if many and (part := _missing_part(observations, ephemeris)) else ""
         lost = _counted(tally.no_ephemeris, tally.observed)
-        _warn(f"{lost} have no healthy, valid ephemeris{_files(ephemeris)}.{part}")
+        _warn(f"{lost} have no healthy, valid ephemeris{ephemeris.in_files}.{part}")
     if tally.no_signals.sum() > _ORDINARY_SHARE_WITHOUT_SIGNALS * tally.observed.sum():
         _warn(f"{_counted(tally.no_signals, tally.observed)} lack a frequency or a signal that is needed.")
     if tally.no_channel.any():
@@ -156,7 +156,7 @@ def _warn_of_other_systems(
     numbers = satellite_numbers(np.unique(observations.satellite))
     unknown = tuple(system for system in systems_of(numbers) if system not in systems + ephemeris.systems)
     if unknown and wanted is None:
-        _warn(f"The observations of {_names(unknown)} are left out: the ephemeris{_files(ephemeris)} has none of it.")
+        _warn(f"The observations of {_names(unknown)} are left out: the ephemeris{ephemeris.in_files} has none of it.")
 
 
 def _has_signals(
@@ -183,10 +183,6 @@ def _counted(left_out: Int[np.ndarray, " satellites"], observed: Int[np.ndarray,
 
 def _names(systems: tuple[str, ...]) -> str:
     return " and ".join(CONSTELLATIONS[system].name for system in systems) or "none of GPS, Galileo and BeiDou-3"
-
-
-def _files(ephemeris: Ephemeris) -> str:
-    return f" in {', '.join(ephemeris.sources)}" if ephemeris.sources else ""
 
 
 def _warn(message: str) -> None:

@@ -47,6 +47,11 @@ class Ephemeris(ABC):
     def systems(self) -> tuple[str, ...]:
         return systems_of(self.satellites)
 
+    @property
+    def in_files(self) -> str:
+        """Words to put after its name in a message; none if it came from no file."""
+        return f" in {', '.join(self.sources)}" if self.sources else ""
+
     def states(
         self, satellite: ArrayLike, time: ArrayLike, offset: ArrayLike = 0.0, combination: ArrayLike | None = None
     ) -> EmitterStates:

@@ -123,7 +123,7 @@ def antenna_facts(antennas: Sequence[Any]) -> Iterator[Fact]:
 
 
 def orientation_facts(table: OrientationTable) -> Iterator[Fact]:
-    yield "span", f"from {table.first_day} to {table.first_day + np.timedelta64(len(table.values) - 1, 'D')}"
+    yield "span", f"from {table.first_day} to {table.last_day}"
     yield "measured until", f"{table.measured_until}; predicted from there on"
 
 

@@ -9,14 +9,14 @@ import numpy as np
 from jaxtyping import Shaped
 
 from jaxod._exceptions import JaxodWarning
-from jaxod._gnss.constellations import CONSTELLATIONS
+from jaxod._formats.navigation_records import SYSTEM_NAMES
 from jaxod._gnss.spans import describe_span
 
 Fact = tuple[str, str]  # label and text
 Times = Shaped[np.ndarray, " epochs"]
 
 _GAP_FACTOR = 1.5
-_SYSTEM_NAMES = {"C": "BeiDou", "R": "GLONASS", "J": "QZSS", "I": "NavIC", "S": "SBAS", "L": "low orbit"}
+_SYSTEM_NAMES = SYSTEM_NAMES | {"L": "low orbit"}
 
 
 @contextmanager
@@ -47,7 +47,7 @@ def time_facts(time: Times) -> Iterator[Fact]:
 
 
 def system_name(letter: str) -> str:
-    return _SYSTEM_NAMES.get(letter) or (CONSTELLATIONS[letter].name if letter in CONSTELLATIONS else letter)
+    return _SYSTEM_NAMES.get(letter, letter)
 
 
 def satellite_fact(names: Iterable[str]) -> Fact:
