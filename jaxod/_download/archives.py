@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
-from jaxod._download.resumable import Client, Refused
-from jaxod._download.transfer import NotInArchive, checked_base_url
+from jaxod._download.resumable import Client, NotInArchive, Refused
+from jaxod._download.transfer import checked_base_url
 from jaxod._exceptions import JaxodError
 
 _GFZ = "https://isdc-data.gfz.de"

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from jaxod._download.archives import Archives, Product, Remote, missions
 from jaxod._download.products import check_day, checked_day, fetch_broadcast
-from jaxod._download.resumable import Client, Unreachable
-from jaxod._download.transfer import NotInArchive
+from jaxod._download.resumable import Client, NotInArchive, Unreachable
+from jaxod._download.transfer import describe_flaw
 from jaxod._exceptions import InputError, JaxodError
 from jaxod._formats import reading
 from jaxod._formats.atomic import require_writable, write_files
@@ -168,6 +168,5 @@ class MissionDownload:
             raise
         except InputError as error:
             path.unlink()
-            line = "" if error.line is None else f"line {error.line}: "
-            raise JaxodError(f"{remote.url} is not what it should be ({line}{error.cause})") from None
+            raise JaxodError(describe_flaw(remote.url, error)) from None
         return files

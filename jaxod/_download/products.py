@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxod._download.transfer import NotInArchive, RemoteFile, checked_base_url, download
+from jaxod._download.resumable import NotInArchive
+from jaxod._download.transfer import RemoteFile, checked_base_url, download
 from jaxod._exceptions import InputError
 from jaxod._formats.atomic import require_writable
 from jaxod._formats.reading import read_navigation, read_orbits

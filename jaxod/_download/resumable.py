@@ -8,14 +8,17 @@ from typing import TypeVar
 
 import requests
 
-from jaxod._download.transfer import NotInArchive, first_cause
 from jaxod._exceptions import InputError, JaxodError
 
 Result = TypeVar("Result")
 
-_ABSENT = (404, 410)
+_ABSENT, _FORBIDDEN = (404, 410), 403
 _PASSING = (408, 425, 429)  # and the server's own errors
 _CHUNK = 2**16
+
+
+class NotInArchive(InputError):
+    """The server answers, but has no such file."""
 
 
 class Refused(JaxodError):
@@ -48,11 +51,15 @@ class Client:
                 time.sleep(min(self.first_pause * 2**count, 60.0))
         return attempt()
 
+    def content(self, url: str, limit: int) -> bytes:
+        """One attempt at something of at most `limit` bytes, into memory."""
+        content = bytearray()
+        self._stream(url, 0, limit, lambda _, chunk, __: content.extend(chunk))
+        return bytes(content)
+
     def page(self, url: str) -> str:
         """One attempt at a listing."""
-        content = bytearray()
-        self._stream(url, 0, self.largest_page, lambda _, chunk, __: content.extend(chunk))
-        return content.decode("utf-8", "replace")
+        return self.content(url, self.largest_page).decode("utf-8", "replace")
 
     def download(self, url: str, path: Path) -> None:
         """One attempt at a file, unless it is there. What came of an unfinished one waits beside `path`."""
@@ -84,7 +91,7 @@ class Client:
                 resumed = response.headers.get("Content-Range", "").startswith(f"bytes {offset}-")
                 if offset and (response.status_code == 416 or (response.status_code == 206 and not resumed)):
                     return self._stream(url, 0, limit, take)
-                _check_status(url, response.status_code)
+                _check_status(url, response)
                 offset *= resumed
                 length = response.headers.get("Content-Length", "")
                 total = offset + int(length) if length.isdecimal() else None
@@ -95,12 +102,21 @@ class Client:
                     offset += len(chunk)
         except requests.RequestException as error:
             kind = Unreachable if isinstance(error, requests.ConnectionError | requests.Timeout) else JaxodError
-            raise kind(f"{url} cannot be downloaded ({first_cause(error)})") from None
+            raise kind(f"{url} cannot be downloaded ({_first_cause(error)})") from None
         return None
 
 
-def _check_status(url: str, status: int) -> None:
-    if status in _ABSENT:
+def _check_status(url: str, response: requests.Response) -> None:
+    # S3 answers "forbidden" for a file that it does not have. From a proxy or any other server it is a refusal.
+    is_object_store = "x-amz-request-id" in response.headers or response.headers.get("Server") == "AmazonS3"
+    if (status := response.status_code) in _ABSENT or (status == _FORBIDDEN and is_object_store):
         raise NotInArchive(f"the server has no such file (HTTP {status})", file=url)
     if status >= 400:
         raise (JaxodError if status >= 500 or status in _PASSING else Refused)(f"{url} gives HTTP {status}")
+
+
+def _first_cause(error: BaseException) -> str:
+    """The HTTP libraries wrap "Connection refused" in three layers of their own."""
+    while inner := error.__cause__ or error.__context__:
+        error = inner
+    return getattr(error, "strerror", None) or str(error)

@@ -1,24 +1,17 @@
 """From an archive to a folder: a file is put in place only after it has passed its check."""
 
-import io
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
-import pooch
-
+from jaxod._download.resumable import Client, NotInArchive
 from jaxod._exceptions import InputError, JaxodError
 from jaxod._formats.atomic import write_files
 
 MAX_DOWNLOAD_BYTES = 2**28
 _TIMEOUT = 60.0  # s of silence
-_ABSENT, _FORBIDDEN = (404, 410), 403
-
-
-class NotInArchive(InputError):
-    """The server answers, but has no such file."""
 
 
 class RemoteFile(NamedTuple):
@@ -36,13 +29,6 @@ class RemoteFile(NamedTuple):
         except InputError:
             return False
         return True
-
-
-class _CappedDownload(io.BytesIO):
-    def write(self, chunk: bytes) -> int:  # type: ignore[override]
-        if self.tell() + len(chunk) > MAX_DOWNLOAD_BYTES:
-            raise OSError(f"it is larger than {MAX_DOWNLOAD_BYTES >> 20} MiB")
-        return super().write(chunk)
 
 
 def checked_base_url(url: str) -> str:
@@ -65,43 +51,26 @@ def download(files: Sequence[RemoteFile], folder: Path) -> list[Path]:
             try:
                 file.check(Path(stage, file.name))
             except InputError as error:
-                line = "" if error.line is None else f"line {error.line}: "
                 raise JaxodError(
-                    f"{file.url} is not what it should be ({line}{error.cause}), so it was not kept. "
+                    f"{describe_flaw(file.url, error)}, so it was not kept. "
                     "Try again later, or give a mirror with --base-url."
                 ) from None
     write_files(folder, contents)
     return [folder / name for name in contents]
 
 
+def describe_flaw(url: str, error: InputError) -> str:
+    """What a reader found, said of the address: the file that it read is gone."""
+    line = "" if error.line is None else f"line {error.line}: "
+    return f"{url} is not what it should be ({line}{error.cause})"
+
+
 def _get(url: str) -> bytes:
-    content = _CappedDownload()
-    responses: list[Any] = []  # pooch leaves a failed one open
-    hooks = {"response": lambda response, **_: responses.append(response)}
     try:
-        pooch.HTTPDownloader(chunk_size=2**16, timeout=_TIMEOUT, hooks=hooks)(url, content, None)
-    except (OSError, ValueError) as error:
-        status = responses[-1].status_code if responses else 0
-        if status in _ABSENT or (status == _FORBIDDEN and _is_object_store(responses[-1])):
-            raise NotInArchive(f"the server has no such file (HTTP {status})", "Check --base-url.", url) from None
-        cause = f"the server answers HTTP {status}" if status >= 400 else first_cause(error)
-        raise JaxodError(
-            f"{url} cannot be downloaded ({cause}). Check the network and any proxy, try again later, "
-            "or give a mirror with --base-url."
-        ) from None
-    finally:
-        for response in responses:
-            response.close()
-    return content.getvalue()
-
-
-def _is_object_store(response: Any) -> bool:
-    """S3 answers "forbidden" for a file that it does not have. From a proxy or any other server it is a refusal."""
-    return "x-amz-request-id" in response.headers or response.headers.get("Server") == "AmazonS3"
-
-
-def first_cause(error: BaseException) -> str:
-    """The HTTP libraries wrap "Connection refused" in three layers of their own."""
-    while inner := error.__cause__ or error.__context__:
-        error = inner
-    return getattr(error, "strerror", None) or str(error)
+        return Client(timeout=_TIMEOUT).content(url, MAX_DOWNLOAD_BYTES)
+    except NotInArchive as error:
+        raise NotInArchive(error.cause, "Check --base-url.", url) from None
+    except (JaxodError, OSError, ValueError) as error:  # the last two from bad certificates' paths and redirects
+        cause = error if isinstance(error, JaxodError) else f"{url} cannot be downloaded ({error})"
+        remedy = "Check the network and any proxy, try again later, or give a mirror with --base-url."
+        raise JaxodError(f"{cause}. {remedy}") from None
