@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from jaxod._exceptions import InputError, JaxodWarning
-from jaxod._formats.wrapping import ALWAYS_ALLOWED_BYTES, MAX_PACKING_RATIO, MAX_UNPACKED_BYTES
+from jaxod._formats.wrapping import FETCH_AGAIN, MAX_UNPACKED_BYTES, is_clutter, plausible_size, zip_files
 
 MAX_BUNDLE_BYTES = 2**32  # all members together, unpacked
 MAX_MEMBERS = 10_000
@@ -21,7 +21,6 @@ MAX_MEMBERS = 10_000
 _OPENERS: dict[bytes, Callable[[Path], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 _TAR_MARK = slice(257, 262)
-_FETCH_AGAIN = "Download or copy the file again, in binary mode."
 
 
 class Member(NamedTuple):
@@ -34,7 +33,7 @@ class _Metered:
 
     def __init__(self, path: Path) -> None:
         self.path, self.count, self.broke_off = path, 0, False
-        self.limit = min(MAX_BUNDLE_BYTES, max(ALWAYS_ALLOWED_BYTES, MAX_PACKING_RATIO * path.stat().st_size))
+        self.limit = min(MAX_BUNDLE_BYTES, plausible_size(path.stat().st_size))
         self.stream: Any = None
 
     def add(self, size: int) -> None:
@@ -60,7 +59,7 @@ def is_bundle(path: Path) -> bool:
             return False
         if _is_zip(path):
             with zipfile.ZipFile(path) as archive:
-                return len(_zip_files(archive)) > 1
+                return len(zip_files(archive)) > 1
         with _open_unpacked(path) as stream:
             return stream.read(_TAR_MARK.stop)[_TAR_MARK] == b"ustar"
     except (*_DAMAGE, EOFError):
@@ -88,7 +87,7 @@ def _zip_members(path: Path, meter: _Metered) -> Iterator[Member]:
 
     with zipfile.ZipFile(path) as archive:
         _check_count(len(archive.infolist()), path)
-        for entry in _zip_files(archive):
+        for entry in zip_files(archive):
             yield Member(entry.filename, functools.partial(read, entry))
 
 
@@ -111,7 +110,7 @@ def _tar_members(path: Path, meter: _Metered) -> Iterator[Member]:
             with tarfile.open(fileobj=meter, mode="r|", bufsize=2**18) as archive:  # type: ignore[call-overload]
                 for count, entry in enumerate(archive, 1):
                     _check_count(count, path)
-                    if entry.isreg() and not entry.issparse() and not _is_clutter(entry.name):
+                    if entry.isreg() and not entry.issparse() and not is_clutter(entry.name):
                         yield Member(entry.name, functools.partial(read, entry))
         except tarfile.ReadError:
             meter.broke_off = True
@@ -134,19 +133,10 @@ def _open_unpacked(path: Path) -> IO[bytes]:
     return opener(path) if opener else path.open("rb")
 
 
-def _zip_files(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    return [entry for entry in archive.infolist() if not entry.is_dir() and not _is_clutter(entry.filename)]
-
-
-def _is_clutter(name: str) -> bool:
-    """What macOS adds to an archive."""
-    return name.startswith("__MACOSX/") or name.rpartition("/")[2].startswith("._")
-
-
 def _check_count(count: int, path: Path) -> None:
     if count > MAX_MEMBERS:
         raise InputError(f"holds more than {MAX_MEMBERS:,} members", "Unpack what you need of it.", path)
 
 
 def _damaged(path: Path, error: BaseException) -> InputError:
-    return InputError(f"the bundle cannot be unpacked ({error})", _FETCH_AGAIN, path)
+    return InputError(f"the bundle cannot be unpacked ({error})", FETCH_AGAIN, path)

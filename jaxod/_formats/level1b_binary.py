@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from jaxod._exceptions import EmptyFile, InputError
+from jaxod._formats.wrapping import FETCH_AGAIN
 
 _HEADER = re.compile(rb"\APRODUCER AGENCY.{0,65000}?^END OF HEADER *\r?\n", re.DOTALL | re.MULTILINE)
 _IS_BINARY = re.compile(rb"FILE FORMAT 0=BINARY 1=ASCII *: *0")
@@ -19,7 +20,6 @@ _GPS_START = struct.Struct(">iicbbHB")
 # What each bit of prod_flag announces: three ranges, three phases, three signal strengths, three channels, and two
 # phases and two strengths of the K band.
 _GPS_FIELDS = "ddddddHHHHHHddHH"
-_FETCH_AGAIN = "Download or copy the file again, in binary mode."
 
 
 def is_binary_level1b(content: bytes) -> bool:
@@ -39,7 +39,7 @@ def level1b_as_text(content: bytes, path: Path) -> tuple[bytes, bool]:
     else:
         raise InputError(f"is a binary Level-1B file of the type {product}", "Give GPS1B, GNV1B or SCA1B.", path)
     if not records:
-        raise EmptyFile("the file holds no whole epoch", _FETCH_AGAIN, path)
+        raise EmptyFile("the file holds no whole epoch", FETCH_AGAIN, path)
     text = "".join(f"{line}\n" for _, line in records)
     return header[0] + text.encode(), sum(size for size, _ in records) < len(body)
 

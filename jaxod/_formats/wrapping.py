@@ -19,10 +19,10 @@ MAX_UNPACKED_BYTES = 2**30
 MAX_PACKING_RATIO = 200
 ALWAYS_ALLOWED_BYTES = 2**25
 MAX_LAYERS = 4
+FETCH_AGAIN = "Download or copy the file again, in binary mode."
 
 _CHUNK = 2**20
 _DAMAGE = (OSError, ValueError, RuntimeError, EOFError, zlib.error, zipfile.BadZipFile, OverflowError)
-_FETCH_AGAIN = "Download or copy the file again, in binary mode."
 
 
 class _CappedBuffer(io.BytesIO):
@@ -31,7 +31,7 @@ class _CappedBuffer(io.BytesIO):
     def __init__(self, path: Path, packed_size: int) -> None:
         super().__init__()
         self.path = path
-        self.limit = min(MAX_UNPACKED_BYTES, max(ALWAYS_ALLOWED_BYTES, MAX_PACKING_RATIO * packed_size))
+        self.limit = min(MAX_UNPACKED_BYTES, plausible_size(packed_size))
 
     def write(self, chunk: bytes) -> int:  # type: ignore[override]
         if self.tell() + len(chunk) > self.limit:
@@ -52,6 +52,20 @@ class _CappedBuffer(io.BytesIO):
         return False
 
 
+def plausible_size(packed_size: int) -> int:
+    """The most bytes that so many may unpack to."""
+    return max(ALWAYS_ALLOWED_BYTES, MAX_PACKING_RATIO * packed_size)
+
+
+def zip_files(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    return [entry for entry in archive.infolist() if not entry.is_dir() and not is_clutter(entry.filename)]
+
+
+def is_clutter(name: str) -> bool:
+    """What macOS adds to an archive."""
+    return name.startswith("__MACOSX/") or name.rpartition("/")[2].startswith("._")
+
+
 def unpack(content: bytes, path: Path) -> tuple[bytes, bool]:
     """Take off every layer of general compression. Also tell whether one of them was cut short."""
     packed_size, cut_short = len(content), False
@@ -66,7 +80,7 @@ def unpack(content: bytes, path: Path) -> tuple[bytes, bool]:
         except InputError:
             raise
         except _DAMAGE as error:
-            raise InputError(f"its {name} wrapping cannot be unpacked ({error})", _FETCH_AGAIN, path) from None
+            raise InputError(f"its {name} wrapping cannot be unpacked ({error})", FETCH_AGAIN, path) from None
         content = buffer.getvalue()
     raise InputError(f"is packed more than {MAX_LAYERS} times over", "Unpack it first.", path)
 
@@ -86,7 +100,7 @@ def expand_hatanaka(compact: str, path: Path) -> tuple[str, bool]:
         message = " ".join(messages.read(300).decode("ascii", "replace").split())
     cut_short = "truncated in the middle" in message
     if process.returncode != 0 and not cut_short:
-        raise InputError(f"its Hatanaka compression is damaged ({message!a})", _FETCH_AGAIN, path)
+        raise InputError(f"its Hatanaka compression is damaged ({message!a})", FETCH_AGAIN, path)
     return buffer.getvalue().decode("ascii", "replace"), cut_short
 
 
@@ -102,8 +116,7 @@ def _unpack_bzip2(content: bytes, buffer: _CappedBuffer) -> bool:
 
 def _unpack_zip(content: bytes, buffer: _CappedBuffer) -> bool:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
-        if len(members) != 1:
+        if len(members := zip_files(archive)) != 1:
             cause = f"is a zip archive of {len(members)} files, not of one"
             raise InputError(cause, "Unpack it and name the files themselves.", buffer.path)
         with archive.open(members[0]) as stream:

@@ -174,3 +174,11 @@ def test_damage_gives_a_result_or_our_own_error(name, save):
                 assert str(path) in str(error)
                 refusals += 1
     assert refusals > 0
+
+
+def test_a_zip_of_one_file_and_what_macos_adds(save):
+    read, _, text = FORMATS["sp3"]
+    with zipfile.ZipFile(path := save(b""), "w") as archive:
+        archive.writestr("orbit", text)
+        archive.writestr("._orbit", b"\0\5")
+    assert_same(read(path), read(save(text)))
