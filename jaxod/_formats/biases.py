@@ -135,5 +135,5 @@ def _full_year(year: int) -> int:
 
 def _as_biases(text: Text, records: list[tuple]) -> Biases:
     if not records:
-        raise text.error("the file holds no code bias of a satellite that jaxod can use", "Give another product.")
+        raise text.empty("the file holds no code bias of a satellite that jaxod can use", "Give another product.")
     return Biases(np.array(records, BIAS), (str(text.path),))

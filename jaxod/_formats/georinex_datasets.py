@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxod._earth.timescales import to_gps
-from jaxod._exceptions import InputError, JaxodWarning
+from jaxod._exceptions import EmptyFile, InputError, JaxodWarning
 from jaxod._formats.dates import time_scale
 from jaxod._formats.navigation import Navigation
 from jaxod._formats.navigation_records import SYSTEM_NAMES, from_numbers
@@ -37,7 +37,7 @@ def observations_from_dataset(dataset: "Dataset") -> Observations:
         np.any([~np.isnan(grid) for grid in observed.values()], axis=0).reshape(-1, dataset.sizes["sv"])
     )
     if not len(epoch):
-        raise InputError("the Dataset holds no observations", "Check the selection made in georinex.", source)
+        raise EmptyFile("the Dataset holds no observations", "Check the selection made in georinex.", source)
     satellite = _satellites(dataset)[column]
     version = float(dataset.attrs.get("version", 2 if any(len(name) == 2 for name in types) else 3))
     values: dict[str, np.ndarray] = {}
@@ -106,7 +106,7 @@ def _checked_name(dataset: "Dataset", wanted: str) -> str:
     if found != wanted:
         raise InputError(f"this Dataset holds {found} data, not {wanted} data", "Were the arguments swapped?", source)
     if not dataset.sizes.get("time") or not dataset.sizes.get("sv"):
-        raise InputError(
+        raise EmptyFile(
             "this Dataset is empty or lacks the axes time and sv", "Give what georinex.load returns.", source
         )
     return source

@@ -36,6 +36,18 @@ LEVEL1B_HEADER_END = r"(?im)^(# )?END OF (YAML )?HEADER *\n"
 
 _HEAD_LENGTH = 2**16
 _GROOPS_OPENING = r"\A\s*groops instrument .*\n\s*(#.*\n\s*)*"
+_RINEX_OPENING = r" *\d\.?\d* .{40,70}RINEX VERSION / TYPE *\n"
+# How a file begins, where one that is joined on to another must be read by its own header. The readers of RINEX
+# observations and of CCSDS messages follow a change of header themselves.
+_OPENINGS = {
+    **dict.fromkeys((Kind.NAVIGATION, Kind.CLOCKS), _RINEX_OPENING),
+    **dict.fromkeys((Kind.GPS1B, Kind.GNV1B, Kind.SCA1B), "PRODUCER AGENCY|header:"),
+    **dict.fromkeys((Kind.GROOPS_ORBIT, Kind.GROOPS_ATTITUDE), "groops instrument "),
+    Kind.SP3: r"#[a-d ][PV ]\d{4} ",
+    Kind.EOF: r"<\?xml",
+    Kind.BIAS_SINEX: "%=BIA",
+    Kind.DCB: "CODE'S ",
+}
 _SIGNATURES = {
     Kind.EOF: r"\A\s*<(?s:.{0,2000}?)(?<=[<:])Earth_(Explorer|Observation)_File\b(?s:.*)List_of_OSVs",
     Kind.XML: r"(?is)\A\s*<\?xml(?!.*<(html|Error)\b)",
@@ -44,7 +56,7 @@ _SIGNATURES = {
     Kind.NAVIGATION: r"\A\s*\d[\d.]{0,5} {1,20}[NGHELJn].{0,70}RINEX VERSION",
     Kind.CLOCKS: r"\A\s*\d[\d.]{0,5} {1,20}[Cc].{0,70}RINEX VERSION",
     Kind.ANTEX: r"\A\s*\d.*ANTEX VERSION",
-    Kind.SP3: r"\A\s*#[a-d ][PV ]\d{4} ",
+    Kind.SP3: r"\A\s*" + _OPENINGS[Kind.SP3],
     # Level-1B headers differ between missions and releases, and name their inputs too. The first record is surer.
     Kind.GPS1B: LEVEL1B_HEADER_END + r"\s*\d+ +\d+ +[A-D] +\d+ +\d+ +[01]{16} +[01]{8} ",
     Kind.GNV1B: LEVEL1B_HEADER_END + r"\s*\d+ +[A-D] +[EI]( +\S+){12} +[01]{8}\s",
@@ -57,6 +69,7 @@ _SIGNATURES = {
     Kind.DCB: r"(?m)^DIFFERENTIAL \(\w\w-\w\w\) CODE BIASES",
     Kind.EARTH_ORIENTATION: r"\A\s*[ \d]{5,6} \d{5}\.00 [IP] ",
     Kind.ICGEM: r"(?m)^ *(product_type +gravity_field|earth_gravity_constant)",
+    Kind.EMPTY: LEVEL1B_HEADER_END + r"\s*\Z",
 }
 
 
@@ -69,6 +82,12 @@ def kind_of(text: Text) -> Kind:
     if not head.strip():
         return Kind.EMPTY
     return next((kind for kind, pattern in _SIGNATURES.items() if re.search(pattern, head)), Kind.UNKNOWN)
+
+
+def joined_files(text: Text, kind: Kind) -> list[Text]:
+    """The files of this `kind` that `text` is made of."""
+    files = text.joined_files(_OPENINGS[kind]) if kind in _OPENINGS else [text]
+    return files if len(files) == 1 or kind_of(files[0]) in (kind, Kind.EMPTY) else [text]  # else it has a preamble
 
 
 def require_kind(text: Text, wanted: str, *kinds: Kind) -> Kind:

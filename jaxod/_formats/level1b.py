@@ -90,7 +90,8 @@ def _is_gps1b_record(line: str) -> bool:
 def _read_records(text: Text, is_record: Callable[[str], bool], *, by_satellite: bool) -> list[list[str]]:
     """The words of each record, up to the last whole epoch. An epoch has one record, or one `by_satellite`."""
     header_end = re.search(LEVEL1B_HEADER_END, text.content)
-    assert header_end is not None  # the file was recognised by it
+    if header_end is None:
+        raise text.error("this header has no end", "The file may be cut short: download it again.", 0)
     header, lines = text.content[: header_end.end()], text.content[header_end.end() :].split("\n")
     records, cut_short = [], text.cut_short
     for index, line in enumerate(lines):

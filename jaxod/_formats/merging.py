@@ -46,6 +46,11 @@ def read_each(sources: Iterable[Any], read: Callable[[Any], Part]) -> list[Part]
     return parts
 
 
+def read_all(sources: Any, wanted: str, read: Callable[[Any], list[Part]]) -> list[Part]:
+    """The parts that `read` finds in one source or many."""
+    return [part for parts in read_each(as_sources(sources, wanted), read) for part in parts]
+
+
 def source_names(groups: Iterable[Sequence[str]]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for group in groups for name in group))
 

@@ -81,15 +81,11 @@ def tidy_observations(raw: Observations) -> Observations:
     return replace(raw, time=time, epoch=epoch, satellite=names[name], values=values, lock_lost=lock_lost)
 
 
-def merge_observations(
-    parts: Sequence[Observations], screen: Callable[[Observations], Observations] = lambda joined: joined
-) -> Observations:
+def merge_observations(parts: Sequence[Observations], screen: Callable[[Observations], Observations]) -> Observations:
     """Join files of one receiver, in any order. Where they overlap, the one that starts first gives the values.
 
     `screen` may drop epochs before the span is checked.
     """
-    if not parts:
-        raise InputError("no observations were given", "Name at least one observation file.")
     parts = sorted(parts, key=lambda part: (part.time[:1].tolist(), part.sources))
     _check_markers(parts)
     return tidy_observations(screen(concatenate_observations(parts)))

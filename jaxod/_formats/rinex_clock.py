@@ -10,9 +10,9 @@ from jaxtyping import Float, Shaped
 from jaxod._formats.columns import LETTERS, Lines
 from jaxod._formats.dates import read_dates, split_dates, time_scale
 from jaxod._formats.kinds import Kind
-from jaxod._formats.merging import as_sources, merge_tables, read_each, source_names, tabulate
-from jaxod._formats.rinex_header import RINEX_OPENING, header_line, opening_lines, read_header, system_letter
-from jaxod._formats.selection import read_all_expected
+from jaxod._formats.merging import merge_tables, read_all, source_names, tabulate
+from jaxod._formats.rinex_header import header_line, opening_lines, read_header, system_letter
+from jaxod._formats.selection import parse_source
 from jaxod._formats.text import FilePath, Text
 
 _RECORD = re.compile(
@@ -33,7 +33,7 @@ class Clocks:
 
 def read_clocks(sources: FilePath | Clocks | Sequence[FilePath | Clocks]) -> Clocks:
     """Read and join clock files. Receiver clocks are passed over."""
-    parts = [part for file in read_each(as_sources(sources, "clocks"), _read) for part in file]
+    parts = read_all(sources, "clocks", _read)
     names = source_names(part.sources for part in parts)
     time, satellites, (clock,) = merge_tables([(part.time, part.satellites, [part.clock]) for part in parts], names)
     return Clocks(time, satellites, clock, names)
@@ -64,10 +64,7 @@ def format_clocks(clocks: Clocks, comments: Iterable[str] = ()) -> str:
 
 
 def _read(source: FilePath | Clocks) -> list[Clocks]:
-    if isinstance(source, Clocks):
-        return [source]
-    texts = read_all_expected(source, "clocks", Kind.CLOCKS)
-    return read_each([part for text, _ in texts for part in text.joined_files(RINEX_OPENING)], _parse)
+    return [source] if isinstance(source, Clocks) else parse_source(source, "clocks", {Kind.CLOCKS: _parse})
 
 
 def _parse(text: Text) -> Clocks:

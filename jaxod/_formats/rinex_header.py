@@ -6,11 +6,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from jaxod._exceptions import InputError
-from jaxod._formats.columns import Lines
+from jaxod._formats.columns import LETTERS, Lines
 
 LABEL_COLUMN = 60
 MAX_HEADER_LINES = 20_000
-RINEX_OPENING = r" *\d\.?\d* .{40,70}RINEX VERSION / TYPE *\n"
 
 
 @dataclass(frozen=True)
@@ -49,11 +48,13 @@ def content_under(line: str, label: str) -> str | None:
 
 
 def read_header(lines: Lines) -> Header:
-    rows = lines.filled()[:MAX_HEADER_LINES].tolist()
+    filled = lines.filled()
+    rows = filled[:MAX_HEADER_LINES].tolist()
     for count, row in enumerate(rows, 1):
         if content_under(lines[row], "END OF HEADER") is not None or lines[row].strip() == "END OF HEADER":
             return Header(lines, rows[:count])
-    raise lines.text.error("the header has no END OF HEADER line", "The file may be cut short: download it again.")
+    refusal = lines.text.empty if lines.has(filled[:-1], LABEL_COLUMN, LETTERS + "#").all() else lines.text.error
+    raise refusal("the header has no END OF HEADER line", "The file may be cut short: download it again.")
 
 
 def plain_ascii(words: str) -> str:

@@ -9,8 +9,7 @@ from jaxtyping import Int
 from jaxod._exceptions import InputError
 from jaxod._formats.columns import DIGITS, LETTERS, Lines
 from jaxod._formats.dates import read_dates, split_dates
-from jaxod._formats.merging import read_each
-from jaxod._formats.navigation import Navigation, merge_navigation
+from jaxod._formats.navigation import Navigation
 from jaxod._formats.navigation_records import (
     MESSAGES,
     NUMBERS_PER_RECORD,
@@ -19,14 +18,7 @@ from jaxod._formats.navigation_records import (
     from_numbers,
     to_numbers,
 )
-from jaxod._formats.rinex_header import (
-    RINEX_OPENING,
-    header_line,
-    opening_lines,
-    read_header,
-    system_letter,
-    writable_version,
-)
+from jaxod._formats.rinex_header import header_line, opening_lines, read_header, system_letter, writable_version
 from jaxod._formats.text import Text
 
 _LINES_PER_RECORD, _NUMBERS_PER_LINE, _NUMBER_WIDTH = 8, 4, 19
@@ -34,12 +26,6 @@ _RINEX2_SYSTEMS = {"G": "R", "H": "S", "E": "E", "L": "E", "J": "J"}
 
 
 def parse_rinex_navigation(text: Text) -> Navigation:
-    """Of files that were joined end to end, each is read by its own header."""
-    parts = read_each(text.joined_files(RINEX_OPENING), _parse_one)
-    return parts[0] if len(parts) == 1 else merge_navigation(parts)
-
-
-def _parse_one(text: Text) -> Navigation:
     lines = Lines(text)
     header = read_header(lines)
     version = header.version()

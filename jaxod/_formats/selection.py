@@ -2,13 +2,15 @@
 
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
+from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.bundles import Member, is_bundle, members
-from jaxod._formats.kinds import Kind, kind_of, require_kind
+from jaxod._formats.kinds import Kind, joined_files, kind_of, require_kind
+from jaxod._formats.merging import Part, read_each
 from jaxod._formats.spacecraft import LEVEL1B_NAME, Owner, known_id
 from jaxod._formats.text import FilePath, NotText, Text, decode_text, read_text
 from jaxod._formats.wrapping import MAX_UNPACKED_BYTES
@@ -32,7 +34,19 @@ class Chosen(NamedTuple):
     label: str  # all that may name its satellite
 
 
-def read_all_expected(source: Source, wanted: str, *kinds: Kind, owner: Owner | None = None) -> list[tuple[Text, Kind]]:
+def parse_source(
+    source: Any, wanted: str, parsers: Mapping[Kind, Callable[[Text], Part]], owner: Owner | None = None
+) -> list[Part]:
+    """What the parser of its kind makes of each file in a source, be they bundled or joined end to end."""
+    if not isinstance(source, str | PathLike | Text):
+        pair = ", or a pair of times and quaternions" * (wanted == "attitudes")
+        raise InputError(f"{type(source).__name__} is no source of {wanted}", f"Give the path of a file{pair}.")
+    texts = _read_all(source, wanted, *parsers, owner=owner)
+    files = [(file, kind) for text, kind in texts for file in joined_files(text, kind)]
+    return read_each(files, lambda found: parsers[found[1]](found[0]))
+
+
+def _read_all(source: Source, wanted: str, *kinds: Kind, owner: Owner | None = None) -> list[tuple[Text, Kind]]:
     """A file, which must be of one of `kinds`, or those members of a bundle. `wanted` names their role."""
     if not isinstance(source, Text) and is_bundle(Path(source)):
         return [(each.text, each.kind) for each in own_members(Path(source), wanted, kinds, owner)]
@@ -41,8 +55,8 @@ def read_all_expected(source: Source, wanted: str, *kinds: Kind, owner: Owner | 
 
 
 def read_expected(source: Source, wanted: str, *kinds: Kind) -> tuple[Text, Kind]:
-    """As `read_all_expected`, where there must be just one."""
-    first, *others = read_all_expected(source, wanted, *kinds)
+    """The one file of these `kinds` that a source must hold."""
+    first, *others = _read_all(source, wanted, *kinds)
     if others:
         raise InputError(f"holds {len(others) + 1} files of {wanted}", "Unpack it, and name one.", first[0].path.parent)
     return first

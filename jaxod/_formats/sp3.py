@@ -21,7 +21,6 @@ _NO_CLOCK = 999999.999999
 _CLOCK_EVENT_COLUMN, _MANOEUVRE_COLUMN = 74, 78
 _PREDICTION_COLUMNS = (79, 75)  # of the position and of the clock
 _UNFITTED_TYPES = ("EXT", "BCT")  # the header's words for extrapolated and broadcast orbits
-SP3_OPENING = r"#[a-d ][PV ]\d{4} "
 _NAMES_PER_LINE, _NAME_LINES, _COMMENT_LINES = 17, 5, 4
 _DATE = re.compile(r"\*\s*(\d{4})" + r"\s+(\d\d?)" * 4 + r"\s+(\d*\.?\d*)", re.ASCII)
 

@@ -4,6 +4,7 @@ import codecs
 import re
 import warnings
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 
@@ -14,6 +15,9 @@ from jaxod._formats.wrapping import MAX_UNPACKED_BYTES, expand_hatanaka, unpack
 FilePath = str | PathLike[str]
 
 MAX_LINES = 20_000_000
+
+# The first line of a RINEX file, on the last line of another. The label leads, since a literal is found fastest.
+_GLUED_RINEX = re.compile(r"RINEX VERSION / TYPE(?<=.{3} {5}[1-4][. ].{73})")
 
 
 class NotText(InputError):
@@ -41,8 +45,8 @@ class Text:
         return EmptyFile(cause, remedy, self.path)
 
     def joined_files(self, opening: str) -> list["Text"]:
-        """The files that were joined end to end, each from a line that matches the pattern `opening`."""
-        starts = [match.start() + 1 for match in re.finditer(rf"\n(?={opening})", self.content)]
+        """The files that were joined end to end, each from the pattern `opening`. SP3 may end without a newline."""
+        starts = [match.end() for match in re.finditer(rf"\n(?:EOF *)?(?={opening})", self.content)]
         starts = [0, *(starts if starts and self.content[: starts[0]].strip() else starts[1:])]
         parts, line = [], self.first_line
         for start, stop in zip(starts, [*starts[1:], None], strict=True):
@@ -82,7 +86,7 @@ def decode_text(packed: bytes, path: Path) -> Text:
         content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in content:
         content, cut_short = _without_padding(content, path), True
-    content = content.removesuffix("\x1a")  # DOS ends files with Ctrl-Z
+    content = _with_clean_seams(content)
     is_compact = "CRINEX VERS" in content[:200]
     # Compact RINEX has no columns to check, so only the newline shows that its last number is whole.
     cut_short |= is_compact and not content.endswith("\n")
@@ -94,6 +98,15 @@ def decode_text(packed: bytes, path: Path) -> Text:
     if content.count("\n") > MAX_LINES:
         raise InputError(f"has more than {MAX_LINES:,} lines", "Split long records into days.", path)
     return Text(path, content, cut_short, guessed_code_page)
+
+
+def _with_clean_seams(content: str) -> str:
+    """Where files were joined there may be the Ctrl-Z of DOS, a byte order mark, or no newline."""
+    for mark in ("\x1a", "\ufeff"):
+        if mark in content:
+            content = content.removesuffix(mark).replace(f"\n{mark}", "\n")
+    seams = [0, *(match.end() - 80 for match in _GLUED_RINEX.finditer(content)), len(content)]
+    return "\n".join(content[start:stop] for start, stop in pairwise(seams))
 
 
 def _expand_joined(compact: Text) -> tuple[str, bool]:

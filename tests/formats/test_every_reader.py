@@ -92,10 +92,41 @@ def test_wrapping_and_encoding_change_nothing(name, save):
         assert_same(read(path), clean)
 
 
-@pytest.mark.parametrize("name", ["obs2", "obs3", "nav2", "nav4", "sp3", "clock"])
-def test_files_joined_end_to_end_read_as_one(name, save):
+@pytest.mark.parametrize(
+    "name", ["obs2", "obs3", "nav2", "nav4", "sp3", "clock", "gps1b", "gnv1b", "eof", "groops orbit", "groops attitude"]
+)
+@pytest.mark.parametrize("seam", ["", "\x1a", "\ufeff"])
+def test_files_joined_end_to_end_read_as_one(name, seam, save):
     read, _, text = FORMATS[name]
-    assert_same(read(save(text + text)), read(save(text)))
+    assert_same(read(save(text + seam + text)), read(save(text)))
+
+
+@pytest.mark.parametrize(("first", "second"), [("nav2", "nav4"), ("nav4", "nav2"), ("obs2", "obs3")])
+def test_a_file_joined_on_without_a_newline_keeps_its_header(first, second, save):
+    (read, _, text), other = FORMATS[first], FORMATS[second][2]
+    assert_same(read(save(text.rstrip("\n") + other)), read(save(text + other)))
+
+
+def test_an_sp3_file_joined_on_without_a_newline_keeps_its_time_scale(save):
+    text = FORMATS["sp3"][2]
+    other = text.replace(" GPS ", " TAI ")
+    assert_same(read_orbits(save(text.rstrip("\n") + other)), read_orbits([save(text), save(other)]))
+
+
+def test_joined_bias_files_keep_their_months(save):
+    march = mission_samples.DCB_TEXT
+    starts = read_biases(save(march + march.replace("07-03", "07-04"))).records["start"]
+    assert sorted(set(starts.astype("datetime64[M]").astype(str))) == ["2007-03", "2007-04"]
+
+
+@pytest.mark.parametrize(
+    ("name", "end"), [("gps1b", "(?i)END OF.*HEADER.*\n"), ("obs2", "MARKER N"), ("bias-sinex", "BIAS/SOLUTION\n")]
+)
+def test_a_header_or_a_part_of_one_is_passed_over(name, end, save):
+    read, _, text = FORMATS[name]
+    whole, header = save(text), save(text[: re.search(end, text).end()])
+    with pytest.warns(JaxodWarning, match=f"{header.name}.*left out"):
+        assert read([header, whole]).sources == (str(whole),)
 
 
 @pytest.mark.parametrize("name", ["obs2", "obs3"])
