@@ -49,7 +49,9 @@ class PreciseEphemeris(Ephemeris):
         else:
             time, no_events = clocks.time, np.zeros(clocks.clock.shape, bool)
             numbers = satellite_numbers(clocks.satellites)
-            self._clocks = Tabulated(nanoseconds(time), numbers, clocks.clock[..., None], no_events, nodes=2)
+            zero = clocks.clock == 0  # true of the one reference clock at most
+            clock = np.where(zero & (zero.sum(axis=1, keepdims=True) > 1), np.nan, clocks.clock)
+            self._clocks = Tabulated(nanoseconds(time), numbers, clock[..., None], no_events, nodes=2)
         self.clock_interval = float(np.median(np.diff(nanoseconds(time))) / SECOND) if len(time) > 1 else 0.0
 
     def notices(self, satellite: Int[np.ndarray, " satellites"], time: ArrayLike) -> list[str]:
@@ -65,7 +67,7 @@ class PreciseEphemeris(Ephemeris):
             return None
         if (clocks := self._given_clocks) is None:
             return f"the clocks in {', '.join(self._given_orbits.sources)} are missing or zero"
-        return f"the clocks in {', '.join(clocks.sources)}, {describe_span(clocks.time)}, have no values"
+        return f"the clocks in {', '.join(clocks.sources)}, {describe_span(clocks.time)}, are missing or zero"
 
     def _prediction_notices(
         self, satellite: Int[np.ndarray, " satellites"], first: np.datetime64, last: np.datetime64

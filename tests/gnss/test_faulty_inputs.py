@@ -9,6 +9,7 @@ import pytest
 from jaxod import InputError, load_arc, simulate
 from jaxod._constants import SPEED_OF_LIGHT
 from jaxod._formats.reading import read_navigation, read_observations, read_orbits
+from jaxod._formats.rinex_clock import Clocks
 from jaxod._formats.rinex_navigation import format_navigation
 from jaxod._gnss.broadcast import BroadcastEphemeris
 from jaxod._gnss.constellations import satellite_numbers
@@ -76,6 +77,14 @@ def test_missing_clocks_are_named(faults, sp3, clk):
     folder = faults / "precise-clocks"
     with pytest.raises(InputError, match=f"the clocks in [^ ]*{clk or sp3}"):
         load_arc(folder / "obs.07o.gz", sp3=folder / f"{sp3}.sp3.gz", clk=clk and folder / clk)
+
+
+def test_a_clock_file_of_zeros_is_named(faults):
+    folder = faults / "precise-clocks"
+    orbits = read_orbits(folder / "orbits.sp3.gz")
+    zeros = Clocks(orbits.time, orbits.satellites, np.zeros_like(orbits.clock), ("zeros.clk",))
+    with pytest.raises(InputError, match=r"the clocks in zeros\.clk.*zero"):
+        load_arc(folder / "obs.07o.gz", sp3=orbits, clk=zeros)
 
 
 def test_predicted_products_are_named_where_they_are_used(faults):
