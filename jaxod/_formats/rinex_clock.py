@@ -13,6 +13,7 @@ from jaxod._formats.kinds import Kind
 from jaxod._formats.merging import merge_tables, read_all, source_names, tabulate
 from jaxod._formats.rinex_header import header_line, opening_lines, read_header, system_letter
 from jaxod._formats.selection import parse_source
+from jaxod._formats.stray_epochs import near_the_bulk
 from jaxod._formats.text import FilePath, Text
 
 _RECORD = re.compile(
@@ -79,7 +80,7 @@ def _parse(text: Text) -> Clocks:
     known = np.isin(kinds, ("AS ", "AR ", "CR ", "DR ", "MS ")) | continued | labelled
     lines.require(body, known | (lines.unterminated & (body == len(lines) - 1)), "this is no clock record")
     rows = body[kinds == "AS "]
-    if not len(rows):
+    if not len(rows) or (lines.is_open_end(rows[0]) and not _RECORD.match(lines[rows[0]])):
         raise text.empty("the file holds no satellite clocks", "Give a clock product with AS records.")
     # Version 3.04 widened the name, and writers differ by a blank or two, so the first record gives the columns.
     first = _RECORD.match(lines[rows[0]])
@@ -94,8 +95,10 @@ def _parse(text: Text) -> Clocks:
         rows, lines.has(rows, end, " -") & lines.has(rows, end - 3, "+-0"), "the clock offset is out of place"
     )
     satellite = lines.satellites(rows, 3)
-    whole = time < time[-1] if (broken or text.cut_short) and time[0] < time[-1] else slice(None)
     sources = (str(text.path),)
+    whole = near_the_bulk(time, rows + text.first_line, sources)
+    if (broken or text.cut_short) and time[whole][0] < time[-1]:
+        whole &= time < time[-1]
     # Some products mark a missing clock as SP3 does, with a value of about a second or far more.
     offsets[np.abs(offsets) >= 0.999999] = np.nan
     epochs, satellites, (clock,) = tabulate(time[whole], satellite[whole], [offsets[whole]], sources)

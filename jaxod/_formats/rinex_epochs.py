@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Int, Shaped
 
 from jaxod._formats.columns import DIGITS, Lines, Rows
-from jaxod._formats.dates import Times, read_dates
+from jaxod._formats.dates import FIRST_YEAR, LAST_YEAR, Times, read_dates
 from jaxod._formats.rinex_observation_header import ALL, Layout
 
 FIELD_WIDTH, VALUE_WIDTH = 16, 14
@@ -37,6 +37,8 @@ def find_epochs(lines: Lines, rows: Rows, layout: Layout, ends_file: bool) -> Ep
     if cut_short:
         rows, is_head = rows[:-1], is_head[:-1]
     stray = rows[np.cumsum(is_head) == 0]
+    if len(stray) and lines.is_open_end(stray[-1]):  # the stump of the first epoch line
+        stray, cut_short = stray[:-1], cut_short or not lines.blank[stray[-1]]
     lines.require(stray, lines.blank[stray], "an epoch line was expected here")
 
     heads = rows[is_head]
@@ -51,7 +53,9 @@ def find_epochs(lines: Lines, rows: Rows, layout: Layout, ends_file: bool) -> Ep
     rows, whole, dropped = _fit_blocks(lines, rows, np.flatnonzero(is_head), expected, ends_file)
     if whole and count[whole - 1] and _stops_inside_value(lines, rows[-1], 0 if rinex2 else 3):
         whole, dropped = whole - 1, True
+    edges = (0, 3, 6, 9, 12, 15, 26) if rinex2 else (1, 6, 9, 12, 15, 18, 29)
     kept = np.flatnonzero(flag[:whole] <= _POWER_FAILURE)
+    kept = kept[_is_dated(lines, heads[kept], edges)]
     head_at, count = (np.cumsum(expected) - expected)[kept], count[kept]
 
     epoch = np.repeat(np.arange(len(kept)), count)
@@ -63,9 +67,20 @@ def find_epochs(lines: Lines, rows: Rows, layout: Layout, ends_file: bool) -> Ep
         satellite = _listed_satellites(lines, list_rows, place % RINEX2_SATELLITES_PER_LINE, layout.default_system)
     else:
         satellite = lines.satellites(record_rows[:, 0], 0, layout.default_system)
-    edges = (0, 3, 6, 9, 12, 15, 26) if rinex2 else (1, 6, 9, 12, 15, 18, 29)
     time = read_dates(lines, heads[kept], edges, layout.time_scale)
     return Epochs(time, heads[kept], flag[kept] == _POWER_FAILURE, epoch, satellite, record_rows, cut_short or dropped)
+
+
+def _is_dated(lines: Lines, heads: Rows, edges: tuple[int, ...]) -> Bool[np.ndarray, " epochs"]:
+    """A receiver that does not know the date yet writes zeros, or its computer's first day, such as 1970-01-01."""
+    year = lines.integers(heads, edges[0], edges[1] - edges[0], "the year of a date")
+    month = lines.integers(heads, edges[1], edges[2] - edges[1], "the month of a date")
+    dated = (month > 0) & ((year < 100) | (year >= FIRST_YEAR)) & (year <= LAST_YEAR)
+    if dated.all() or not dated.any():  # a file without any date is refused where its dates are read
+        return np.ones(len(heads), bool)
+    first = heads[~dated][0] + lines.text.first_line
+    lines.text.warn(f"{np.sum(~dated)} stray epochs without a possible date are left out, the first on line {first}.")
+    return dated
 
 
 def _is_rinex2_epoch_line(lines: Lines, rows: Rows) -> Bool[np.ndarray, " rows"]:

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from jaxod._exceptions import InputError
-from jaxod._formats.columns import DIGITS, LETTERS, Lines
+from jaxod._formats.columns import DIGITS, LETTERS, Lines, Rows
 from jaxod._formats.dates import read_dates, split_dates
 from jaxod._formats.navigation import Navigation
 from jaxod._formats.navigation_records import (
@@ -53,10 +53,13 @@ def parse_rinex_navigation(text: Text) -> Navigation:
 
     first = starts + (version >= 4)
     lengths = np.append(starts[1:], len(rows)) - first
+    blank_end = _ends_in_blank_line(lines, rows, first, lengths)
+    lengths += blank_end
     if len(starts) and wanted[-1] and lengths[-1] < _LINES_PER_RECORD:
         wanted[-1], cut_short = False, True
     lines.require(rows[starts[wanted]], lengths[wanted] == _LINES_PER_RECORD, "this record does not have eight lines")
-    record_rows = rows[first[wanted, None] + np.arange(_LINES_PER_RECORD)]
+    record_rows = rows.take(first[wanted, None] + np.arange(_LINES_PER_RECORD), mode="clip")
+    record_rows[blank_end[wanted], -1] = record_rows[blank_end[wanted], -2] + 1
 
     heads = record_rows[:, 0]
     if version < 3:
@@ -101,6 +104,15 @@ def format_navigation(navigation: Navigation, version: float | str = 3.04, comme
             head = f"{name} {year}" + "".join(f" {part:02d}" for part in (*clock, int(second)))
         lines.append(head + body % tuple(row))
     return "\n".join(lines) + "\n"
+
+
+def _ends_in_blank_line(lines: Lines, rows: Rows, first: Rows, lengths: Rows) -> Bool[np.ndarray, " records"]:
+    """A record's last line is blank where neither its transmit time nor its fit interval is known."""
+    found = lengths == _LINES_PER_RECORD - 1
+    head, after = rows[first[found]], rows[first[found] + _LINES_PER_RECORD - 2] + 1
+    is_blank = np.append(lines.blank[: len(lines) - lines.unterminated], [False, False])[after]  # and not cut off
+    found[found] = (after - head == _LINES_PER_RECORD - 1) & is_blank
+    return found
 
 
 def _stops_inside_number(lines: Lines, row: int, indent: int) -> bool:

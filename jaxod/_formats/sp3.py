@@ -14,6 +14,7 @@ from jaxod._formats.dates import SECOND, WEEK, Times, read_dates, split_dates, t
 from jaxod._formats.merging import tabulate
 from jaxod._formats.orbits import Orbits
 from jaxod._formats.rinex_header import plain_ascii, system_letter, wrap_comments
+from jaxod._formats.stray_epochs import near_the_bulk
 from jaxod._formats.text import Text
 
 _POSITION_UNIT, _VELOCITY_UNIT, _CLOCK_UNIT = 1e3, 0.1, 1e-6
@@ -56,8 +57,9 @@ def parse_sp3(text: Text) -> Orbits:
         lines.has(positions, _CLOCK_EVENT_COLUMN, "E"),
         *(lines.has(positions, column, "P") | (opening[52:55] in _UNFITTED_TYPES) for column in _PREDICTION_COLUMNS),
     ]
-    time, sources = _read_epochs(lines, heads, scale), (str(text.path),)
-    time, names, tables = tabulate(time[epoch], satellite, columns, sources)
+    time, sources = _read_epochs(lines, heads, scale)[epoch], (str(text.path),)
+    kept = near_the_bulk(time, heads[epoch] + text.first_line, sources)
+    time, names, tables = tabulate(time[kept], satellite[kept], [column[kept] for column in columns], sources)
     orbits = Orbits.from_table((time, names, tables[:-2]), opening[46:51].strip(), sources)
     predicted = np.stack(tables[-2:], axis=-1)
     text.warn_if_cut_short(cut_short, "epoch")

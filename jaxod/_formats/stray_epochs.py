@@ -1,6 +1,7 @@
-"""Observation epochs whose date cannot be right, as receivers write them before they know the time."""
+"""Epochs whose date cannot be right, as receivers write them before they know the time."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -8,7 +9,8 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxod._exceptions import JaxodWarning
-from jaxod._formats.dates import SECOND
+from jaxod._formats.dates import SECOND, Times
+from jaxod._formats.merging import MAX_SPAN
 from jaxod._formats.observations import Observations, select_rows
 
 # So many epochs in a row may share one wrong date, and a jump of so many seconds is a reason to doubt it.
@@ -31,15 +33,27 @@ def without_strays(raw: Observations, line: Int[np.ndarray, " epochs"] | None = 
     stray[~stray] = _isolated(seconds[~stray])
     if not stray.any():
         return raw
-    index = np.flatnonzero(stray)
-    dates = np.datetime_as_string(raw.time[index[:_LISTED]], "s").tolist()
-    places = dates if line is None else [f"{date} on line {line[at]}" for date, at in zip(dates, index, strict=False)]
-    more = f" and {len(index) - _LISTED} more" * (len(index) > _LISTED)
-    file = ", ".join(raw.sources) + ("" if line is None else f":{line[index[0]]}") or "The observations"
-    message = f"{file}: stray epochs, dated far from the others, are left out: {', '.join(places)}{more}."
-    warnings.warn(message, JaxodWarning, stacklevel=2)
+    _warn(raw.time[stray], None if line is None else line[stray], raw.sources)
     kept = select_rows(raw, ~stray[raw.epoch])
     return replace(kept, time=raw.time[~stray], epoch=(np.cumsum(~stray) - 1)[kept.epoch])
+
+
+def near_the_bulk(time: Times, line: Int[np.ndarray, " rows"], sources: Sequence[str]) -> Bool[np.ndarray, " rows"]:
+    """The rows of a product to keep. Its gaps may be true, so rows go only where the span is too long with them."""
+    stray = np.zeros(len(time), bool)
+    if np.ptp(time) > MAX_SPAN and (stray := _isolated((time - time.min()) / SECOND)).any():
+        epochs, first = np.unique(time[stray], return_index=True)
+        _warn(epochs, line[stray][first], sources)
+    return ~stray
+
+
+def _warn(time: Times, line: Int[np.ndarray, " epochs"] | None, sources: Sequence[str]) -> None:
+    dates = np.datetime_as_string(time[:_LISTED], "s").tolist()
+    places = dates if line is None else [f"{date} on line {at}" for date, at in zip(dates, line, strict=False)]
+    more = f" and {len(time) - _LISTED} more" * (len(time) > _LISTED)
+    file = ", ".join(sources) + ("" if line is None else f":{line[0]}") or "The observations"
+    message = f"{file}: stray epochs, dated far from the others, are left out: {', '.join(places)}{more}."
+    warnings.warn(message, JaxodWarning, stacklevel=3)
 
 
 def _on_detour(seconds: Float[np.ndarray, " epochs"]) -> Bool[np.ndarray, " epochs"]:

@@ -1,6 +1,7 @@
 """One bad part does not lose the rest."""
 
 import gzip
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,12 @@ from hypothesis import strategies as st
 from jaxod import InputError, JaxodWarning
 from jaxod._formats.observations import Observations
 from jaxod._formats.reading import read_navigation, read_observations, read_orbits
-from jaxod._formats.rinex_clock import read_clocks
+from jaxod._formats.rinex_clock import format_clocks, read_clocks
 from jaxod._formats.rinex_navigation import format_navigation
+from jaxod._formats.rinex_observation_writer import format_observations
+from jaxod._formats.sp3 import format_sp3
 from jaxod._formats.stray_epochs import without_strays
+from tests.formats import samples
 
 
 def unpacked(path):
@@ -104,3 +108,50 @@ def test_a_receiver_that_starts_without_the_date():
 def test_a_stray_epoch_in_a_file_of_its_own():
     with pytest.warns(JaxodWarning, match="stray epochs.*1988"):
         assert len(read_observations([tagged(range(100)), tagged([-(10**9)])]).time) == 100
+
+
+@pytest.mark.parametrize("date", ["1970 01 01", "0000 00 00", "2255 01 01"])
+def test_an_epoch_from_before_the_receiver_knew_the_date(save, date):
+    text = format_observations(observations := samples.make_observations())
+    line = text[: text.index("> 2019")].count("\n") + 1
+    with pytest.warns(JaxodWarning, match=f"stray epochs.*line {line}"):
+        found = read_observations(save(text.replace("> 2019", f"> {date} 00 00  0.0000000  0  0\n> 2019", 1)))
+    samples.assert_same(found, observations)
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "date"),
+    [
+        (read_orbits, format_sp3(samples.make_orbits(epochs=9)), "*  2019"),
+        (read_clocks, format_clocks(samples.make_clocks(epochs=9, satellites=["G01"])), "AS G01  2019"),
+    ],
+    ids=["sp3", "clock"],
+)
+def test_a_stray_epoch_in_a_product(save, read, text, date):
+    line = text[: text.index(date)].count("\n") + 1
+    with pytest.warns(JaxodWarning, match=f":{line}: stray epochs.*1980"):
+        time = read(save(text.replace(date, date.replace("2019", "1980"), 1))).time
+    np.testing.assert_array_equal(time, read(save(text)).time[1:])
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "start"),
+    [
+        (read_observations, format_observations(samples.make_observations(), 2.11), " 19 04 06"),
+        (read_clocks, format_clocks(samples.make_clocks()), "AS G01  2019"),
+    ],
+    ids=["observations", "clock"],
+)
+def test_a_file_that_ends_in_its_first_record_is_passed_over(save, read, text, start):
+    whole = save(text)
+    with pytest.warns(JaxodWarning, match="left out"):
+        assert read([whole, save(text[: text.index(start)] + start)]).sources == (str(whole),)
+
+
+@pytest.mark.parametrize("version", [2, 3, 4])
+def test_a_blank_transmit_time_is_unknown(save, version):
+    navigation = samples.make_navigation()
+    text, count = re.subn(r"(?m)^ {3,4}(.{15}E...){2}$", "", format_navigation(navigation, version))
+    found = read_navigation(save(text))
+    assert count == len(navigation) and np.isnat(found.transmitted).all()
+    np.testing.assert_allclose(found.sqrt_a, navigation.sqrt_a)
