@@ -27,7 +27,7 @@ from jaxod._gnss.load import load_ephemeris
 from jaxod._runtime.compilation import use_compilation_cache
 from jaxod._satellite import load_satellite
 from jaxod._simulation.fast_clocks import fill_in_clock
-from jaxod._simulation.ranges import antenna_pose, dot, trace_paths
+from jaxod._simulation.ranges import antenna_pose, dot, nominal_body, trace_paths
 from jaxod._simulation.sky import band_frequencies
 
 SATELLITE = "grace-a"
@@ -75,7 +75,8 @@ def receiver_statistics(mission: Mission) -> dict[str, float]:
     clock = np.zeros(len(time))
     for _ in range(2):  # the first round finds the receiver clock, which dates the second
         arrival = time - (1e9 * clock / SPEED_OF_LIGHT).astype("timedelta64[ns]")
-        pose = antenna_pose(load_satellite(SATELLITE), arrival, *reference_at(mission.truth, arrival)).select(epoch)
+        centre, velocity = reference_at(mission.truth, arrival)
+        pose = antenna_pose(load_satellite(SATELLITE), arrival, centre, nominal_body(centre, velocity)).select(epoch)
         paths = trace_paths(pose, epochs.satellite[tracked], ephemeris)
         ranges, elevation = np.full((2, *tracked.shape), np.nan)
         ranges[tracked], elevation[tracked] = paths.range, np.degrees(np.arcsin(dot(paths.direction, pose.axes[:, 2])))
