@@ -6,8 +6,6 @@ The others are simulated GRACE-A receivers under the real broadcast errors of 20
 The forces are judged along four real orbits instead, each time with the process noise tuned anew.
 """
 
-import argparse
-import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
@@ -16,9 +14,9 @@ import numpy as np
 
 import jaxod
 from experiments.accuracy.force_ablation import force_table
+from experiments.command_line import parser_for, start
 from experiments.markdown import markdown
 from experiments.paper.manifests import GNSS_DAYS, real_grace_day, simulated_day
-from jaxod._runtime.compilation import use_compilation_cache
 from jaxod._sweep.batching import filter_arcs
 
 Variant = tuple[jaxod.Model, Callable[[jaxod.Arc], jaxod.Arc]]
@@ -56,11 +54,9 @@ def variants() -> dict[str, Variant]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--out", type=Path, required=True)
-    folder = parser.parse_args().out.absolute() / "simulated"
-    use_compilation_cache()
-    warnings.simplefilter("ignore", jaxod.JaxodWarning)  # of satellites without an ephemeris
+    folder = start(parser).out.absolute() / "simulated"
     study = [real_grace_day(), *(simulated_day(folder, "grace-a", number) for number in range(1, len(GNSS_DAYS)))]
     days = [day.broadcast for day in study]
     arcs = [jaxod.load_arc(day.sources["observations"], nav=day.sources["nav"]) for day in days]

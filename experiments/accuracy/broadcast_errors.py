@@ -3,7 +3,6 @@
 python -m experiments.accuracy.broadcast_errors [FOLDER]    (default: $JAXOD_DATA/gnss-days)
 """
 
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int, Shaped
 
+from experiments.command_line import parser_for
 from experiments.data_files import DATA
 from jaxod._arc import satellite_name
 from jaxod._constants import SYSTEMS
@@ -135,7 +135,9 @@ def print_table(title: str, header: list[str], days: list[Day], rows: list[list[
 
 
 def main() -> None:
-    root = Path(sys.argv[1]) if len(sys.argv) > 1 else DATA / "gnss-days"
+    parser = parser_for(__doc__)
+    parser.add_argument("folder", type=Path, nargs="?", default=DATA / "gnss-days")
+    root = parser.parse_args().folder
     days = [day for folder in sorted(root.iterdir()) if folder.is_dir() for day in days_of(folder)]
 
     sizes = []

@@ -3,9 +3,7 @@
 python -m experiments.accuracy.calibrate_simulator [--seeds N] [--no-filter]    (data: $JAXOD_DATA)
 """
 
-import argparse
 import tempfile
-import warnings
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,6 +13,7 @@ import numpy as np
 from jaxtyping import Float
 
 import jaxod
+from experiments.command_line import parser_for, start
 from experiments.data_files import DATA
 from jaxod._analysis.comparison import reference_at
 from jaxod._arc import pad_arc
@@ -24,7 +23,6 @@ from jaxod._earth.orientation import environment_at
 from jaxod._formats.reading import read_observations, read_orbits
 from jaxod._formats.rinex_clock import read_clocks
 from jaxod._gnss.load import load_ephemeris
-from jaxod._runtime.compilation import use_compilation_cache
 from jaxod._satellite import load_satellite
 from jaxod._simulation.fast_clocks import fill_in_clock
 from jaxod._simulation.ranges import antenna_pose, dot, nominal_body, trace_paths
@@ -161,12 +159,10 @@ def print_table(title: str, columns: Sequence[Mapping[str, float]]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__)
     parser.add_argument("--seeds", type=int, default=3, help="how many days to simulate")
     parser.add_argument("--no-filter", action="store_true", help="leave out the table of orbit errors")
-    arguments = parser.parse_args()
-    use_compilation_cache()
-    warnings.simplefilter("ignore", jaxod.JaxodWarning)  # of satellites without precise clocks
+    arguments = start(parser)
 
     real, recent = real_mission(), next((DATA / "gnss-days" / "2023-001").glob("*.CLK.gz"))
     cases = [(real.precise["clk"], "G", 900), (real.precise["clk"], "G", 300), *((recent, each, 300) for each in "GEC")]

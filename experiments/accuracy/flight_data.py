@@ -3,15 +3,14 @@
 python -m experiments.accuracy.flight_data [--only NAME ...]    (data: $JAXOD_DATA)
 """
 
-import argparse
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 import jaxod
+from experiments.command_line import parser_for, start
 from experiments.data_files import (
     COSMIC_OBSERVATIONS,
     COSMIC_SP3,
@@ -28,7 +27,6 @@ from jaxod._arc import pad_arc
 from jaxod._constants import METHODS
 from jaxod._earth.frames import orbit_axes
 from jaxod._gnss.load import load_ephemeris
-from jaxod._runtime.compilation import use_compilation_cache
 
 HEADER = ["", "Radial", "Along", "Cross", "3D, cm", "mm/s", "Formal, cm", "χ²"]
 run = jaxod.quick_jit(jaxod.run_filter)
@@ -65,20 +63,19 @@ def methods() -> Iterator[str]:
 
 
 def tuning() -> Iterator[str]:
-    arc, start = grace(), model()
+    arc, default = grace(), model()
 
     def tuned(label: str, first: jaxod.Model, **options: Any) -> list[str]:
         tuning = jaxod.tune(first, arc, **options)
         print(tuning, file=sys.stderr, flush=True)
         return row(label, run(tuning.model, arc))
 
-    rows = [tuned("`geometric`", start)]
+    rows = [tuned("`geometric`", default)]
     rows += [tuned(f"`{method}`", model(method)) for method in ("phase-sippe", "code-sippe")]
     rows.append(tuned("`code-sippe`, by its likelihood (`horizon`)", model("code-sippe"), objective="horizon"))
-    scaled = {name: value for name, value in start.parameters().items() if name.startswith(("sippe.rate", "dmc.sigma"))}
-    rows.append(
-        tuned("`geometric`, started ten times too high", start.with_parameters({k: 10 * v for k, v in scaled.items()}))
-    )
+    noise = ("sippe.rate", "dmc.sigma")
+    too_high = {name: 10 * value for name, value in default.parameters().items() if name.startswith(noise)}
+    rows.append(tuned("`geometric`, started ten times too high", default.with_parameters(too_high)))
     yield markdown(HEADER, rows)
 
 
@@ -116,11 +113,9 @@ PARTS: dict[str, Callable[[], Iterator[str]]] = {part.__name__: part for part in
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-    chosen = parser.parse_args().only
-    use_compilation_cache()
-    warnings.simplefilter("ignore", jaxod.JaxodWarning)  # of satellites without an ephemeris
+    chosen = start(parser).only
     for name in chosen:
         print(f"\n## {name}\n", *PARTS[name](), sep="\n", flush=True)
 

@@ -3,7 +3,6 @@
 Usage: python -m experiments.accuracy.force_budget DATA/leo-orbits [--ocean-tides FILE]
 """
 
-import argparse
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from experiments.command_line import parser_for
 from jaxod._dynamics.drag import Drag
 from jaxod._dynamics.force import Force
 from jaxod._dynamics.gravity import Gravity
@@ -98,7 +98,7 @@ def _predict(
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--ocean-tides", type=Path)
     arguments = parser.parse_args()

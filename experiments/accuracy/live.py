@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import jaxod
+from experiments.command_line import parser_for
 from experiments.data_files import GRACE_NAV, GRACE_OBSERVATIONS, GRACE_REFERENCE
 from jaxod._analysis.comparison import SETTLING_TIME, as_orbit, reference_at
 from jaxod._runtime.compilation import quick_jit
@@ -20,6 +21,7 @@ NOON = np.datetime64("2007-03-21T12:00")
 
 
 def main() -> None:
+    parser_for(__doc__).parse_args()
     model = jaxod.make_model(satellite="grace-a")
     navigator = jaxod.Navigator(model)
     navigator.add_ephemeris(GRACE_NAV)

@@ -3,22 +3,20 @@
 python -m experiments.accuracy.multi_gnss [--seeds N] [--method NAME]    (data: $JAXOD_DATA)
 """
 
-import argparse
 import tempfile
-import warnings
 from typing import Any
 
 import numpy as np
 
 import jaxod
 from experiments.accuracy.broadcast_errors import offset_table
+from experiments.command_line import parser_for, start
 from experiments.data_files import DATA
 from jaxod._arc import pad_arc
 from jaxod._constants import METHODS
 from jaxod._formats.reading import read_navigation, read_orbits
 from jaxod._formats.rinex_clock import read_clocks
 from jaxod._gnss.constellations import CONSTELLATIONS
-from jaxod._runtime.compilation import use_compilation_cache
 
 CHANNELS = {"G": 12, "GE": 18, "GEC": 24}
 
@@ -42,12 +40,10 @@ def score(method: str, satellite: str, systems: str, **settings: Any) -> jaxod.C
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__)
     parser.add_argument("--seeds", type=int, default=3, help="how many days to simulate for each row")
     parser.add_argument("--method", choices=METHODS, default="geometric")
-    arguments = parser.parse_args()
-    use_compilation_cache()
-    warnings.simplefilter("ignore", jaxod.JaxodWarning)  # of unhealthy satellites
+    arguments = start(parser)
 
     gnss = real_gnss()
     flights = {

@@ -3,9 +3,7 @@
 python -m experiments.accuracy.real_orbits --out DIR [--seeds N]    (data: $JAXOD_DATA)
 """
 
-import argparse
 import dataclasses
-import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,13 +12,13 @@ import numpy as np
 import jaxod
 from experiments.accuracy.force_budget import read_georb
 from experiments.accuracy.multi_gnss import real_gnss
+from experiments.command_line import parser_for, start
 from experiments.data_files import DATA
 from experiments.markdown import markdown
 from jaxod._analysis.summary import summarise
 from jaxod._arc import pad_arc
 from jaxod._formats.orbits import Orbits
 from jaxod._formats.reading import read_orbits
-from jaxod._runtime.compilation import use_compilation_cache
 from jaxod._satellite import load_satellite
 
 run = jaxod.quick_jit(jaxod.run_filter)
@@ -53,8 +51,8 @@ def flight(name: str, folder: Path, seed: int = 0) -> Flight:
         no_clock = np.full((len(time), 1), np.nan)
         settings["orbit"] = Orbits(time, ("L09",), states[:, None, :3], states[:, None, 3:], no_clock)
     else:
-        start = np.datetime64("2018-12-25") + seed % 8
-        settings = {"orbit": read_orbits(sorted(orbits.glob("ssas3a*"))), "start": start}
+        day = np.datetime64("2018-12-25") + seed % 8
+        settings = {"orbit": read_orbits(sorted(orbits.glob("ssas3a*"))), "start": day}
     files = jaxod.simulate(folder / f"{name}-{seed}", satellite=SATELLITES[name], seed=seed, **settings)
     broadcast = jaxod.load_arc(files.observations, nav=files.nav)
     precise = jaxod.load_arc(files.observations, sp3=files.sp3, clk=files.clk, antex=files.antex)
@@ -71,12 +69,10 @@ def figures(day: Flight, arc: jaxod.Arc, area_factor: float) -> list[float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--out", type=Path, required=True, help="gets the simulated files")
     parser.add_argument("--seeds", type=int, default=3)
-    options = parser.parse_args()
-    use_compilation_cache()
-    warnings.simplefilter("ignore", jaxod.JaxodWarning)
+    options = start(parser)
     rows = []
     for name in SATELLITES:
         days = [flight(name, options.out, seed) for seed in range(options.seeds)]

@@ -3,7 +3,6 @@
 python -m experiments.accuracy.robustness [--method NAME]    (data: $JAXOD_DATA)
 """
 
-import argparse
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -25,6 +24,7 @@ from experiments.accuracy.faults import (
     wrong_clock,
     wrong_ephemeris,
 )
+from experiments.command_line import parser_for
 from experiments.data_files import GRACE_NAV, GRACE_OBSERVATIONS, GRACE_REFERENCE
 from experiments.markdown import markdown
 from jaxod._analysis.summary import summarise
@@ -129,7 +129,7 @@ def _reported(summary: dict[str, Any]) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--method", default="geometric")
     use_compilation_cache()
     model, clean = jaxod.make_model(parser.parse_args().method, satellite="grace-a"), real_flight()

@@ -3,19 +3,17 @@
 python -m experiments.accuracy.settings --out DIR [--seeds N]    (data: $JAXOD_DATA)
 """
 
-import argparse
 import dataclasses
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import jaxod
+from experiments.command_line import parser_for, start
 from experiments.data_files import GRACE_NAV, GRACE_OBSERVATIONS, GRACE_REFERENCE
 from experiments.markdown import markdown
 from jaxod._analysis.summary import summarise
-from jaxod._runtime.compilation import use_compilation_cache
 from jaxod._satellite import load_satellite
 
 run = jaxod.quick_jit(jaxod.run_filter)
@@ -33,12 +31,10 @@ def figures(model: jaxod.Model, arc: jaxod.Arc, reference: Any) -> list[float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--out", type=Path, required=True, help="gets the simulated files")
     parser.add_argument("--seeds", type=int, default=9)
-    options = parser.parse_args()
-    use_compilation_cache()
-    warnings.simplefilter("ignore", jaxod.JaxodWarning)
+    options = start(parser)
     real, rows = jaxod.load_arc(GRACE_OBSERVATIONS, nav=GRACE_NAV), {}
     for degree in (20, 40, 70):
         model = jaxod.make_model(satellite=GRACE, gravity_degree=degree)

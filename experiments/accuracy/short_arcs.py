@@ -6,9 +6,7 @@ For Sentinel-6A it also traces the mean cross-track error to its source. The fil
 code's errors one at a time, on top of the ranges that the reference orbit implies.
 """
 
-import argparse
 import dataclasses
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,6 +15,7 @@ from jaxtyping import Float
 
 import jaxod
 from experiments import data_files
+from experiments.command_line import parser_for, start
 from experiments.markdown import markdown
 from jaxod._analysis.comparison import reference_at
 from jaxod._analysis.summary import summarise
@@ -114,8 +113,7 @@ def _means(values: Table, group: np.ndarray) -> Table:
 
 
 def main() -> None:
-    argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter).parse_args()
-    warnings.simplefilter("ignore", jaxod.JaxodWarning)
+    start(parser_for(__doc__))
     rows = [
         [name, *(f"{100 * value:.0f}" for value in (*found.position_mean, found.position_rms_3d))]
         for name, found in sentinel_rows()

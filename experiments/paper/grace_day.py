@@ -3,9 +3,9 @@
 python -m experiments.paper.grace_day --out DIR    (data: $JAXOD_DATA)
 """
 
-import argparse
 from pathlib import Path
 
+from experiments.command_line import parser_for
 from experiments.paper.manifests import real_grace_day
 from experiments.paper.study import run_study
 from jaxod._formats.atomic import write_file
@@ -17,7 +17,7 @@ One real day, beside the paper's mean of 31 days of 2010. jaxod's defaults were 
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--out", type=Path, required=True, help="gets report.md and the figures")
     out = parser.parse_args().out.absolute()
     use_compilation_cache()

@@ -6,11 +6,11 @@ The days come into DIR/data, and the report into DIR/report.md. A run that was s
 days are in no archive that we know to be open.
 """
 
-import argparse
 import datetime
 import sys
 from pathlib import Path
 
+from experiments.command_line import parser_for
 from experiments.paper import three_missions
 from jaxod._download.mission import MissionDownload
 from jaxod._download.mission_manifest import format_manifest
@@ -21,7 +21,7 @@ FIRST_DAYS = {"grace-a": datetime.date(2010, 1, 1), "champ": datetime.date(2008,
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--out", type=Path, required=True, help="gets the data, report.md and the figures")
     parser.add_argument("--days", type=int, default=31, help="of each satellite")
     parser.add_argument("--satellites", nargs="+", choices=list(FIRST_DAYS), default=list(FIRST_DAYS))

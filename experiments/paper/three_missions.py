@@ -6,12 +6,12 @@ python -m experiments.paper.three_missions --out DIR --manifest FILE  on real fi
 Simulated days in DIR/simulated, finished runs and tuned parameters in DIR/tuned are kept and used again.
 """
 
-import argparse
 import functools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import jaxod
+from experiments.command_line import parser_for
 from experiments.markdown import markdown
 from experiments.paper.manifests import (
     GNSS_DAYS,
@@ -82,7 +82,7 @@ def tuning_section(days: Sequence[StudyDay], out: Path, kind: str, free: list[st
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--out", type=Path, required=True, help="gets report.md and the figures")
     parser.add_argument("--days", type=int, default=31, help="the most days of each satellite")
     parser.add_argument("--satellites", nargs="+", metavar="NAME", help="only these")
