@@ -12,6 +12,7 @@ from jaxtyping import Float, Int, Shaped
 
 from experiments.command_line import parser_for
 from experiments.data_files import DATA
+from experiments.markdown import markdown
 from jaxod._arc import satellite_name
 from jaxod._constants import SYSTEMS
 from jaxod._formats.antex import SatelliteAntenna, read_antex
@@ -129,9 +130,8 @@ def correlation(earlier: np.ndarray, later: np.ndarray) -> float:
 
 
 def print_table(title: str, header: list[str], days: list[Day], rows: list[list[str]]) -> None:
-    print(f"\n{title}\n\n| Day | System | {' | '.join(header)} |\n{'|---' * (len(header) + 2)}|")
-    for day, row in zip(days, rows, strict=True):
-        print(f"| {day.date} | {day.system}{'' if day.has_antennas else '*'} | {' | '.join(row)} |")
+    named = ([day.date, day.system + "*" * (not day.has_antennas), *row] for day, row in zip(days, rows, strict=True))
+    print(f"\n{title}\n\n{markdown(['Day', 'System', *header], named)}")
 
 
 def main() -> None:

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 import jaxod
+from experiments.accuracy.broadcast_errors import common_part
 from experiments.command_line import parser_for, start
-from experiments.data_files import DATA
+from experiments.data_files import DATA, GRACE_NAV, GRACE_OBSERVATIONS, GRACE_PRECISE, GRACE_REFERENCE
 from jaxod._analysis.comparison import reference_at
 from jaxod._arc import pad_arc
 from jaxod._constants import METHODS, SPEED_OF_LIGHT
@@ -41,10 +41,7 @@ class Mission(NamedTuple):
 
 
 def real_mission() -> Mission:
-    folder = DATA / "grace-a-2007-080"
-    precise = {"sp3": "cod14193.sp3.gz", "clk": "cod14193.clk.gz", "antex": "igs05_1402.atx.gz"}
-    observations, nav, truth = (folder / name for name in ("graa0800.07o.gz", "brdc0800.07n.gz", "GRAA_07_080.sp3.gz"))
-    return Mission(observations, nav, truth, {key: folder / name for key, name in precise.items()})
+    return Mission(GRACE_OBSERVATIONS, GRACE_NAV, GRACE_REFERENCE, GRACE_PRECISE)
 
 
 def simulated_mission(real: Mission, folder: Path, seed: int) -> Mission:
@@ -61,10 +58,6 @@ def spread(values: np.ndarray) -> float:
     return 1.4826 * float(np.nanmedian(np.abs(values)))
 
 
-def less_clock(values: Float[np.ndarray, "epochs channels"]) -> Float[np.ndarray, "epochs channels"]:
-    return values - np.ma.median(np.ma.masked_invalid(values), axis=1, keepdims=True).filled(np.nan)
-
-
 def receiver_statistics(mission: Mission) -> dict[str, float]:
     """Of the ionosphere-free observations at 30 s, against the reference orbit and the precise products."""
     epochs: Any = jaxod.load_arc(mission.observations, **mission.precise).epochs
@@ -79,10 +72,11 @@ def receiver_statistics(mission: Mission) -> dict[str, float]:
         ranges, elevation = np.full((2, *tracked.shape), np.nan)
         ranges[tracked], elevation[tracked] = paths.range, np.degrees(np.arcsin(dot(paths.direction, pose.axes[:, 2])))
         code = np.where(epochs.has_code, epochs.code - ranges, np.nan)
-        clock = np.ma.median(np.ma.masked_invalid(code), axis=1).filled(0.0)
-    code = less_clock(code)
+        clock = np.nan_to_num(common_part(code)[:, 0])
+    code -= common_part(code)
     phase = np.where(epochs.has_phase, epochs.phase - ranges, np.nan)
-    change = less_clock(np.where(epochs.new_phase_arc, np.nan, np.diff(phase, axis=0, prepend=np.nan)))
+    change = np.where(epochs.new_phase_arc, np.nan, np.diff(phase, axis=0, prepend=np.nan))
+    change -= common_part(change)
     last = tracked & np.roll(epochs.new_pass | ~tracked, -1, axis=0)
     pairs = (np.abs(code[1:]) < 2) & (np.abs(code[:-1]) < 2) & ~epochs.new_pass[1:] & (elevation[1:] > 20)
 
@@ -118,11 +112,8 @@ def ionosphere_change(mission: Mission) -> float:
 
 def filter_errors(mission: Mission) -> dict[str, float]:
     broadcast = jaxod.load_arc(mission.observations, nav=mission.nav, channels=10)
-    runs = {method: (method, broadcast) for method in METHODS}
-    runs["geometric, precise products"] = (
-        "geometric",
-        jaxod.load_arc(mission.observations, channels=10, **mission.precise),
-    )
+    precise = jaxod.load_arc(mission.observations, channels=10, **mission.precise)
+    runs = {method: (method, broadcast) for method in METHODS} | {"geometric, precise products": ("geometric", precise)}
     rows = {}
     for label, (method, arc) in runs.items():
         solution = jaxod.quick_jit(jaxod.run_filter)(jaxod.make_model(method, satellite=SATELLITE), pad_arc(arc, 2880))

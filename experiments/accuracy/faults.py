@@ -18,7 +18,7 @@ from jaxod._earth.environment import Environment
 from jaxod._earth.frames import to_fixed, to_inertial
 from jaxod._earth.orientation import environment_at
 from jaxod._formats.navigation import Navigation
-from jaxod._formats.observations import Observations, is_phase
+from jaxod._formats.observations import Observations, is_phase, select_rows
 from jaxod._formats.orbits import Orbits
 from jaxod._gnss.constellations import satellite_numbers
 from jaxod._gnss.load import load_ephemeris
@@ -162,9 +162,4 @@ def _lengthened(flight: Flight, code: Rows, phase: Rows) -> Flight:
 
 
 def _only(flight: Flight, kept: Bool[np.ndarray, " rows"]) -> Flight:
-    old = flight.observations
-    values, lock_lost = ({name: column[kept] for name, column in part.items()} for part in (old.values, old.lock_lost))
-    new = dataclasses.replace(
-        old, epoch=old.epoch[kept], satellite=old.satellite[kept], values=values, lock_lost=lock_lost
-    )
-    return flight._replace(observations=new)
+    return flight._replace(observations=select_rows(flight.observations, kept))

@@ -48,8 +48,7 @@ def variant(craft: jaxod.Satellite, settings: dict[str, Any], factor: float) -> 
 
 
 def real_day() -> Flight:
-    precise = {"sp3": data_files.GRACE_SP3, "clk": data_files.GRACE_CLK, "antex": data_files.GRACE_ANTEX}
-    sources: list[dict[str, Any]] = [{"nav": data_files.GRACE_NAV}, precise]
+    sources: list[dict[str, Any]] = [{"nav": data_files.GRACE_NAV}, data_files.GRACE_PRECISE]
     first, second = (pad_arc(jaxod.load_arc(data_files.GRACE_OBSERVATIONS, **each), 2880, 10) for each in sources)
     return Flight(load_satellite("grace-a"), first, second, data_files.GRACE_REFERENCE)
 

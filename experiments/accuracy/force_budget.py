@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from experiments.command_line import parser_for
+from experiments.markdown import markdown
 from jaxod._dynamics.drag import Drag
 from jaxod._dynamics.force import Force
 from jaxod._dynamics.gravity import Gravity
@@ -108,10 +109,11 @@ def main() -> None:
     for left_out in list(standard)[1:]:
         models[f"degree 105 without {left_out}"] = {name: standard[name] for name in standard if name != left_out}
     models["degree 105 with ocean tides"] = standard | {"ocean tide": OceanTide(arguments.ocean_tides)}
-    print("| Forces |", " | ".join(f"{name}, cm" for name in tracks), "|\n|---|---|---|---|")
-    for label, forces in models.items():
-        errors = (f"{100 * prediction_error(forces, track):.1f}" for track in tracks.values())
-        print(f"| {label} |", " | ".join(errors), "|")
+    rows = (
+        [label, *(f"{100 * prediction_error(forces, track):.1f}" for track in tracks.values())]
+        for label, forces in models.items()
+    )
+    print(markdown(["Forces", *(f"{name}, cm" for name in tracks)], rows))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import numpy as np
 import jaxod
 from experiments.command_line import parser_for
 from experiments.data_files import GRACE_NAV, GRACE_OBSERVATIONS, GRACE_REFERENCE
+from experiments.markdown import markdown
 from jaxod._analysis.comparison import SETTLING_TIME, as_orbit, reference_at
 from jaxod._runtime.compilation import quick_jit
 
@@ -55,9 +56,11 @@ def main() -> None:
                 if minutes:
                     durations.setdefault(f"`predict`, {minutes} minutes", []).append(time.perf_counter() - start)
 
-    print("| Call | Calls | Median, ms | 99th percentile, ms |\n|---|---|---|---|")
-    for call, seconds in durations.items():
-        print(f"| {call} | {len(seconds)} | {1e3 * np.median(seconds):.1f} | {1e3 * np.percentile(seconds, 99):.1f} |")
+    rows = [
+        [call, str(len(seconds)), *(f"{1e3 * value:.1f}" for value in np.percentile(seconds, [50, 99]))]
+        for call, seconds in durations.items()
+    ]
+    print(markdown(["Call", "Calls", "Median, ms", "99th percentile, ms"], rows))
     print(f"\nWall-clock times. The first filter epoch, which compiles or loads the step, took {first_call:.1f} s.\n")
     print_errors(predictions, GRACE_REFERENCE)
 
@@ -69,15 +72,15 @@ def main() -> None:
 
 def print_errors(predictions: dict[int, list[jaxod.OrbitEstimate]], reference: Path) -> None:
     """Those predictions that end within the reference orbit."""
-    orbit = as_orbit(reference)
-    print("| Minutes ahead | Predictions | 3D RMS, m | Largest, m | Formal 3D error, m |\n|---|---|---|---|---|")
+    orbit, rows = as_orbit(reference), []
     for minutes, made in predictions.items():
         truth, _ = reference_at(orbit, np.array([each.time for each in made]))
         errors = np.linalg.norm(np.array([each.position_fixed for each in made]) - truth, axis=1)
         known = np.isfinite(errors)
         sigmas = np.array([each.position_sigma for each in made])
         rms, formal = (np.sqrt(np.mean(values[known] ** 2)) for values in (errors, sigmas))
-        print(f"| {minutes} | {known.sum()} | {rms:.2f} | {errors[known].max():.2f} | {formal:.2f} |")
+        rows.append([str(minutes), str(known.sum()), *(f"{x:.2f}" for x in (rms, errors[known].max(), formal))])
+    print(markdown(["Minutes ahead", "Predictions", "3D RMS, m", "Largest, m", "Formal 3D error, m"], rows))
 
 
 if __name__ == "__main__":

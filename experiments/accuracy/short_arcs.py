@@ -30,6 +30,8 @@ SETTLING_TIME = 600.0  # s
 
 Table = Float[np.ndarray, "epochs channels"]
 
+run = jaxod.quick_jit(jaxod.run_filter)
+
 
 def sentinel_arc(*, biases: bool = True, systems: str = "GE") -> jaxod.Arc:
     return jaxod.load_arc(
@@ -83,13 +85,16 @@ def with_code_errors(arc: jaxod.Arc, errors: Table | float) -> jaxod.Arc:
     return dataclasses.replace(arc, epochs=dataclasses.replace(arc.epochs, code=code))
 
 
+def sentinel_solution(arc: jaxod.Arc) -> jaxod.Solution:
+    return run(jaxod.make_model(satellite="sentinel-6a"), arc)
+
+
 def sentinel_errors(arc: jaxod.Arc) -> jaxod.Comparison:
-    solution = jaxod.quick_jit(jaxod.run_filter)(jaxod.make_model(satellite="sentinel-6a"), arc)
-    return jaxod.compare(solution, SENTINEL_REFERENCE, skip=SETTLING_TIME)
+    return jaxod.compare(sentinel_solution(arc), SENTINEL_REFERENCE, skip=SETTLING_TIME)
 
 
 def formal_cross_error(arc: jaxod.Arc) -> float:
-    solution = jaxod.quick_jit(jaxod.run_filter)(jaxod.make_model(satellite="sentinel-6a"), arc)
+    solution = sentinel_solution(arc)
     late = np.flatnonzero(solution.valid)[round(SETTLING_TIME / arc.setup.step) :]
     cross = orbit_axes(np.asarray(solution.position)[late], np.asarray(solution.velocity)[late])[:, 2]
     return float(np.sqrt(np.einsum("ei,eij,ej->e", cross, np.asarray(solution.covariance)[late, :3, :3], cross).mean()))
@@ -122,7 +127,7 @@ def main() -> None:
     for biases in (False, True):
         print(f"Fitted shift, {biases=}: {np.round(100 * fitted_offset(sentinel_arc(biases=biases)))} cm")
     print(f"Formal cross-track error with the biases: {100 * formal_cross_error(sentinel_arc()):.0f} cm")
-    arc, run = storm_arc(), jaxod.quick_jit(jaxod.run_filter)
+    arc = storm_arc()
     solutions = [run(jaxod.make_model(method, satellite="grace-a"), arc) for method in ("geometric", "phase-sippe")]
     summary = summarise(solutions[0])
     print({key: summary[key] for key in ("status", "chi_square_per_observation", "code", "phase")})

@@ -12,7 +12,6 @@ from experiments import data_files
 from jaxod._formats.atomic import write_file
 from jaxod._formats.toml import format_toml, read_toml
 from jaxod._satellite import load_satellite
-from jaxod._simulation.files import SimulatedFiles
 from jaxod._sweep.manifest import FORMAT_VERSION, manifest_days
 from jaxod._sweep.satellite_day import Day
 
@@ -33,12 +32,7 @@ def _gnss_day(folder: str, nav: str, sp3: str) -> dict[str, Path]:
 
 
 GNSS_DAYS = {
-    "2007-03-21": {
-        "nav": data_files.GRACE_NAV,
-        "sp3": data_files.GRACE_SP3,
-        "clk": data_files.GRACE_CLK,
-        "antex": data_files.GRACE_ANTEX,
-    },
+    "2007-03-21": {"nav": data_files.GRACE_NAV} | data_files.GRACE_PRECISE,
     "2010-07-01": _gnss_day("2010-182-183", "brdc1820.10n.gz", "igs15904.sp3.gz"),
     "2008-10-05": _gnss_day("2008-279", "brdc2790.08n.gz", "COD15000.EPH.gz"),
     "2009-04-01": _gnss_day("2009-091", "brdc0910.09n.gz", "esa15253.sp3.gz"),
@@ -65,7 +59,7 @@ def simulated_day(folder: Path, satellite: str, number: int) -> StudyDay:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", jaxod.JaxodWarning)
             seed = 1000 * SATELLITES.index(satellite) + number
-            files: SimulatedFiles = jaxod.simulate(folder, satellite=satellite, start=date, seed=seed, **gnss)
+            files = jaxod.simulate(folder, satellite=satellite, start=date, seed=seed, **gnss)
         write_file(index, format_toml({key: path.name for key, path in vars(files).items()}))
     return _study_day(satellite, date, label, {key: folder / name for key, name in read_toml(index).values.items()})
 
