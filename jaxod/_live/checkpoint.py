@@ -7,8 +7,6 @@ Later releases must open these files. Whoever changes the meaning or the shape o
 import io
 import json
 import warnings
-import zipfile
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -24,6 +22,7 @@ from jaxod._filter.configuration import make_layout
 from jaxod._filter.divergence import Doubt
 from jaxod._filter.layout import Layout
 from jaxod._formats.atomic import write_file
+from jaxod._formats.npz import read_npz
 from jaxod._formats.text import FilePath
 from jaxod._gnss.preparation import Preparation
 from jaxod._live.ephemerides import EphemerisStore
@@ -39,7 +38,6 @@ Arrays = Mapping[str, Any]
 
 _FORMAT = "jaxod navigator"
 _MOST_BYTES = 2**28
-_DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, RuntimeError, KeyError)
 _START_AFRESH = "Give a file that Navigator.save wrote, or start afresh without one."
 
 
@@ -129,17 +127,12 @@ def _read_arrays(path: Path) -> Arrays:
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})", "Check the path and its permissions.", path) from None
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
-                raise ValueError("too large")
-            # Reading a member whole is what checks its CRC.
-            members = {name.removesuffix(".npy"): io.BytesIO(archive.read(name)) for name in archive.namelist()}
-        arrays = {name: np.lib.format.read_array(member, allow_pickle=False) for name, member in members.items()}
+        arrays = read_npz(io.BytesIO(content), _MOST_BYTES)
         if str(arrays["format"]) != _FORMAT or not set(arrays["contents"].tolist()) <= arrays.keys():
             raise ValueError("incomplete")
         if (version := int(arrays["format_version"])) == 1:
             arrays = from_version_1(arrays)
-    except _DAMAGE:
+    except (ValueError, KeyError, TypeError):
         raise InputError("this is not a navigator's saved state, or it is damaged", _START_AFRESH, path) from None
     if version > FORMAT_VERSION:
         raise InputError(

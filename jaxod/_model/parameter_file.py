@@ -2,9 +2,7 @@
 
 import hashlib
 import io
-import math
 import warnings
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,6 +11,7 @@ import numpy as np
 
 from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._formats.atomic import write_file
+from jaxod._formats.npz import TooLarge, read_npz
 from jaxod._formats.text import FilePath
 from jaxod._formats.toml import Table, format_comment, format_key, format_value, read_toml
 from jaxod._model.identity import part_classes
@@ -151,16 +150,12 @@ def _arrays(model: Model, about: Table) -> list[tuple[Table, str, str, Any]]:
 
 def _read_beside(model: Model, beside: Table) -> dict[str, np.ndarray]:
     path = beside.path.parent / Path(beside.string("arrays")).name
-    most = 2**20 + 16 * sum(math.prod(array.shape) for array in model.arrays().values())
+    most = 2**20 + 16 * sum(array.size for array in model.arrays().values())
     try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > most:
-                raise beside.error("arrays", f"{path} holds far more than this model's arrays", "Check the model.")
-            members = {name.removesuffix(".npy"): io.BytesIO(archive.read(name)) for name in archive.namelist()}
-        return {name: np.lib.format.read_array(member, allow_pickle=False) for name, member in members.items()}
-    except InputError:
-        raise
-    except (OSError, zipfile.BadZipFile, ValueError, EOFError, MemoryError) as error:
+        return read_npz(path, most)
+    except TooLarge:
+        raise beside.error("arrays", f"{path} holds far more than this model's arrays", "Check the model.") from None
+    except ValueError as error:
         raise beside.error("arrays", f"{path} cannot be read ({error})", "Keep the two files together.") from None
 
 
