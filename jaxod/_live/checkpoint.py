@@ -98,7 +98,6 @@ def read_checkpoint(
     try:
         preparation = Preparation.from_arrays(_group(arrays, "preparation"))
         _check_model(arrays, model, filter_shape(model, preparation)[0])
-        _check_identity(arrays, model)
         progress = _read_progress(arrays, model, preparation) if "time" in arrays else None
         store, last_tag = EphemerisStore(_group(arrays, "ephemeris")), arrays["last_tag"][()]
         if table := _group(arrays, "orientation"):
@@ -151,19 +150,14 @@ def _check_model(arrays: Arrays, model: Model, layout: Layout) -> None:
     ):
         if differing := sorted(set(saved) ^ set(own)):
             raise InputError(f"this state is of another model: only one has the {what} {', '.join(differing)}", remedy)
-
-
-def _check_identity(arrays: Arrays, model: Model) -> None:
-    """Version 1 did not record this."""
-    if "classes" not in arrays:
+    if "classes" not in arrays:  # version 1 did not record them
         return
-    classes, own = json.loads(str(arrays["classes"])), part_classes(model)
-    found = [f"only one has the part {name}" for name in sorted(classes.keys() ^ own.keys())] + differences(
-        classes, own
-    )
-    if found := found + differences(json.loads(str(arrays["settings"])), part_settings(model)):
+    classes, own_classes = json.loads(str(arrays["classes"])), part_classes(model)
+    found = [f"only one has the part {name}" for name in sorted(classes.keys() ^ own_classes.keys())]
+    found += differences(classes, own_classes) + differences(json.loads(str(arrays["settings"])), part_settings(model))
+    if found:
         cause = f"this state is of another model: {'; '.join(found[:4])}" + "; and more" * (len(found) > 4)
-        raise InputError(cause, "Make the model as it was then, or start afresh.")
+        raise InputError(cause, remedy)
 
 
 def _read_progress(arrays: Arrays, model: Model, preparation: Preparation) -> Progress:

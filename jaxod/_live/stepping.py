@@ -50,11 +50,8 @@ def advance(model: Model, setup: Setup, progress: Progress, epoch: Epoch) -> Pro
     stepped = _step(model, setup, progress.estimate, progress.doubt, progress.tags, epoch)
     estimate, fates, symptoms, doubt, tags, status = jax.device_get(stepped)
     satellites = sorted(map(satellite_name, np.asarray(epoch.satellite)[(fates == Flag.USED).any(axis=0)]))
-    time, diverged, bad_tags = (
-        np.datetime64(int(epoch.time), "ns"),
-        status == Status.DIVERGED,
-        status == Status.BAD_TIME_TAGS,
-    )
+    time = np.datetime64(int(epoch.time), "ns")
+    diverged, bad_tags = status == Status.DIVERGED, status == Status.BAD_TIME_TAGS
     return Progress(time, estimate, tuple(satellites), doubt, diverged, tags, bad_tags, symptoms)
 
 

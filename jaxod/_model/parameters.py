@@ -112,16 +112,15 @@ def replaced(components: Components, values: Mapping[str, Any]) -> dict[str, eqx
 
 
 def _with_number(component: eqx.Module, name: str, slot: Slot, value: Any) -> eqx.Module:
-    old, spec = slot.of(component), slot.spec
-    if isinstance(value, jax.core.Tracer):
-        return eqx.tree_at(slot.of, component, jnp.asarray(old).at[slot.element].set(value))
-    (lower, upper), slack = spec.bounds, 1e-9 * np.abs(spec.bounds)
-    is_number = np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iuf"
-    # A satellite's file may have set it outside the range that tuning keeps to.
-    unchanged = is_number and not isinstance(old, jax.core.Tracer) and np.asarray(old)[slot.element] == value
-    if not unchanged and not (is_number and lower - slack[0] <= value <= upper + slack[1]):
-        raise InputError(f"{name} cannot be {value}", f"Give a number from {lower:g} to {upper:g} {spec.unit}.")
-    if isinstance(old, jax.core.Tracer):
+    old, spec, traced = slot.of(component), slot.spec, isinstance(value, jax.core.Tracer)
+    if not traced:
+        (lower, upper), slack = spec.bounds, 1e-9 * np.abs(spec.bounds)
+        is_number = np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iuf"
+        # A satellite's file may have set it outside the range that tuning keeps to.
+        unchanged = is_number and not isinstance(old, jax.core.Tracer) and np.asarray(old)[slot.element] == value
+        if not unchanged and not (is_number and lower - slack[0] <= value <= upper + slack[1]):
+            raise InputError(f"{name} cannot be {value}", f"Give a number from {lower:g} to {upper:g} {spec.unit}.")
+    if traced or isinstance(old, jax.core.Tracer):
         return eqx.tree_at(slot.of, component, jnp.asarray(old).at[slot.element].set(value))
     array = np.array(old)  # in NumPy, as each eager JAX operation compiles
     array[slot.element] = value
