@@ -56,15 +56,20 @@ def antenna_map(model: Model) -> Any:
     return to_dataset(variables, {})
 
 
+def map_for(model: Model, observable: str) -> Any:
+    """`antenna_map`, once it is sure to hold `observable`."""
+    if observable not in ("phase", "code"):
+        raise InputError(f"there is no observable {observable!r}", 'Give "phase" or "code".')
+    return antenna_map(model)
+
+
 def write_antex(path: FilePath, model: Model, observable: Literal["phase", "code"] = "phase") -> None:
     """Write the pattern of `antenna_map` as ANTEX 1.4, alike on both bands, about the model's `antenna.offset`.
 
     The phase's file serves as a satellite's `antenna_file`. ANTEX 1.4 knows no code patterns: that file is laid out the
     same, and says so in a comment.
     """
-    if observable not in ("phase", "code"):
-        raise InputError(f"there is no observable {observable!r}", 'Give "phase" or "code".')
-    sky = antenna_map(model)
+    sky = map_for(model, observable)
     offset = " ".join(f"{value:.4f}" for value in np.asarray(model.antenna.offset))
     comments = [
         f"The ionosphere-free {observable.upper()} pattern, from flight data.",

@@ -4,12 +4,10 @@ from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.projections.polar import PolarAxes
 
-from jaxod._analysis.antenna_map import antenna_map
-from jaxod._exceptions import InputError
+from jaxod._analysis.antenna_map import map_for
 from jaxod._model.model import Model
-from jaxod._report.style import own_axes, usual_reach
+from jaxod._report.style import sky_axes, usual_reach
 
 
 def plot_antenna(model: Model, observable: Literal["phase", "code"] = "phase", *, axes: Axes | None = None) -> Axes:
@@ -20,18 +18,10 @@ def plot_antenna(model: Model, observable: Literal["phase", "code"] = "phase", *
         observable: "phase" or "code".
         axes: Polar axes to draw on; by default those of a new figure.
     """
-    if observable not in ("phase", "code"):
-        raise InputError(f"there is no observable {observable!r}", 'Give "phase" or "code".')
-    sky = antenna_map(model)
-    axes = own_axes(size=(6.0, 4.8), projection="polar") if axes is None else axes
-    if not isinstance(axes, PolarAxes):
-        raise InputError("an antenna plot needs polar axes", 'Make them with plt.subplot(projection="polar").')
+    sky, axes = map_for(model, observable), sky_axes(axes, "an antenna plot")
     values = 1e3 * sky[observable].where(sky.determined).values.T
     reach, zenith_angle = usual_reach(values, 98), 90 - np.degrees(sky.elevation.values)
     mesh = axes.pcolormesh(sky.azimuth.values, zenith_angle, values, cmap="coolwarm", vmin=-reach, vmax=reach)
-    axes.set_theta_zero_location("N")
-    axes.set_theta_direction(-1)
-    axes.set_rgrids((30, 60, 90), ("60°", "30°", "0°"), angle=45)
     axes.set(facecolor="0.6", ylim=(0, zenith_angle.max()))
     axes.figure.colorbar(mesh, ax=axes, label=f"{observable.capitalize()} pattern, mm", shrink=0.7, extend="both")
     return axes

@@ -6,12 +6,11 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float, Int
 from matplotlib.axes import Axes
-from matplotlib.projections.polar import PolarAxes
 
 from jaxod._exceptions import InputError
 from jaxod._filter.flags import Flag
 from jaxod._report.loading import SolutionLike, as_dataset
-from jaxod._report.style import FATES, drawable, legend_above, own_axes, plain, tidy, time_axis, usual_reach
+from jaxod._report.style import FATES, drawable, legend_above, own_axes, plain, sky_axes, tidy, time_axis, usual_reach
 
 Observable = Literal["code", "phase"]
 
@@ -75,18 +74,13 @@ def plot_sky(solution: SolutionLike, observable: Observable = "code", *, axes: A
     """
     data = as_dataset(solution)
     residual, flag = _residuals(data, observable)
-    axes = own_axes(size=(6.0, 4.8), projection="polar") if axes is None else axes
-    if not isinstance(axes, PolarAxes):
-        raise InputError("a sky plot needs polar axes", 'Make them with plt.subplot(projection="polar").')
+    axes = sky_axes(axes, "a sky plot")
     azimuth, zenith_angle = data.azimuth.values, 90 - np.degrees(data.elevation.values)
     used = (flag == Flag.USED) & np.isfinite(residual + zenith_angle)
     reach = usual_reach(residual[used], 95)
     colours = {"c": residual[used], "cmap": "coolwarm", "vmin": -reach, "vmax": reach}
     dots = axes.scatter(azimuth[used], zenith_angle[used], s=6, linewidths=0, rasterized=True, **colours)
-    axes.set_theta_zero_location("N")
-    axes.set_theta_direction(-1)
     axes.set_thetagrids((0, 90, 180, 270), ("ahead", "right", "behind", "left"))
-    axes.set_rgrids((30, 60, 90), ("60°", "30°", "0°"), angle=45)
     axes.set_ylim(0, zenith_angle[used].max(initial=90) + 2)
     label = f"{observable.capitalize()} residual, m"
     axes.figure.colorbar(dots, ax=axes, label=label, shrink=0.7, pad=0.04, extend="both")

@@ -10,7 +10,7 @@ from jaxod._filter.flags import Flag
 from jaxod._report.markup import Html, blank_figure, picture
 from jaxod._report.observation_plots import observables, plot_residuals, plot_sky, plot_tracking, tracking_height
 from jaxod._report.state_plots import plot_errors, plot_state, state_names
-from jaxod._report.style import BLUE, RED, drawable, legend_above, plain, time_axis
+from jaxod._report.style import BLUE, RED, drawable, legend_above, plain, time_axis, usual_reach
 
 _CONSTELLATION_BIAS = "bias_"
 
@@ -69,7 +69,7 @@ def sippe_figures(data: xr.Dataset) -> Iterator[Html]:
     figure = blank_figure(height)
     passes, sizes = figure.subplots(1, 2, sharey=True, width_ratios=(5, 1))
     sippe, rows = np.ma.masked_invalid(drawable(data.sippe)), np.arange(data.sizes["satellite"])
-    reach = float(np.percentile(np.abs(sippe.compressed()), 98)) if sippe.count() else 1.0
+    reach = usual_reach(sippe.compressed(), 98)
     colours = {"cmap": "coolwarm", "vmin": -reach, "vmax": reach}
     mesh = passes.pcolormesh(data.time.values, rows, sippe.T, shading="nearest", **colours)
     figure.colorbar(mesh, ax=sizes, label="sippe, m", extend="both", aspect=40)

@@ -6,7 +6,9 @@ import matplotlib.dates
 import numpy as np
 from jaxtyping import Bool, Float, Shaped
 from matplotlib.axes import Axes
+from matplotlib.projections.polar import PolarAxes
 
+from jaxod._exceptions import InputError
 from jaxod._filter.flags import Flag
 
 # Okabe and Ito's colours, which the colour-blind tell apart.
@@ -31,6 +33,17 @@ def own_axes(rows: int = 1, size: tuple[float, float] = (9.0, 3.2), **options: A
     from matplotlib import pyplot
 
     return pyplot.subplots(rows, figsize=size, layout="constrained", sharex=rows > 1, subplot_kw=options)[1]
+
+
+def sky_axes(axes: Axes | None, plot: str) -> PolarAxes:
+    """Azimuth runs clockwise from the top, and the radius is the zenith angle in degrees."""
+    axes = own_axes(size=(6.0, 4.8), projection="polar") if axes is None else axes
+    if not isinstance(axes, PolarAxes):
+        raise InputError(f"{plot} needs polar axes", 'Make them with plt.subplot(projection="polar").')
+    axes.set_theta_zero_location("N")
+    axes.set_theta_direction(-1)
+    axes.set_rgrids((30, 60, 90), ("60°", "30°", "0°"), angle=45)
+    return axes
 
 
 def plain(text: object) -> str:
