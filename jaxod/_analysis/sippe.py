@@ -11,14 +11,14 @@ from jaxtyping import Array, Bool, Float, Int, Shaped
 
 from jaxod._analysis.comparison import AXES, SETTLING_TIME, as_orbit, compare, solution_orbit
 from jaxod._arc import satellite_name
-from jaxod._constants import EARTH_ROTATION_RATE, SYSTEMS
+from jaxod._constants import SYSTEMS
 from jaxod._earth.frames import orbit_axes
 from jaxod._earth.orientation import environment_at
 from jaxod._exceptions import InputError, JaxodWarning
 from jaxod._filter.flags import Flag
 from jaxod._filter.solution import Solution
 from jaxod._formats.netcdf import Variable, to_dataset
-from jaxod._gnss.ephemeris import POLE, EmitterStates, Ephemeris
+from jaxod._gnss.ephemeris import EmitterStates, Ephemeris
 from jaxod._gnss.load import Source, load_ephemeris
 from jaxod._model.model import Model
 from jaxod._observation.error import Link
@@ -69,9 +69,8 @@ def sippe_analysis(
         warnings.warn(notice, JaxodWarning, stacklevel=2)
 
     sent, error, offset = _ephemeris_errors(broadcast, precise, time, epoch, satellite)
-    fixed_axes = orbit_axes(sent.position, sent.velocity + EARTH_ROTATION_RATE * np.cross(POLE, sent.position))
     to_fixed = np.asarray(environment_at(time).to_fixed)[epoch]
-    emitter_axes = fixed_axes @ to_fixed
+    emitter_axes = sent.axes @ to_fixed
     parts = error * np.column_stack([np.einsum("rij,rj->ri", emitter_axes, direction), -np.ones(len(epoch))])
     sippe = parts.sum(axis=1)
 

@@ -26,11 +26,14 @@ class EmitterStates(NamedTuple):
     def usable(self) -> Bool[np.ndarray, "*shape"]:
         return np.isfinite(self.clock)
 
+    @property
+    def axes(self) -> Float[np.ndarray, "*shape 3 3"]:
+        """Rows: the inertial orbit's radial, along-track and cross-track direction, Earth-fixed."""
+        return orbit_axes(self.position, self.velocity + EARTH_ROTATION_RATE * np.cross(POLE, self.position))
+
     def minus(self, other: "EmitterStates") -> Float[np.ndarray, "*shape 4"]:
         """Radial, along-track, cross-track and clock difference, in the inertial orbital axes of `other`."""
-        inertial_velocity = other.velocity + EARTH_ROTATION_RATE * np.cross(POLE, other.position)
-        axes = orbit_axes(other.position, inertial_velocity)
-        orbit = np.einsum("...ij,...j->...i", axes, self.position - other.position)
+        orbit = np.einsum("...ij,...j->...i", other.axes, self.position - other.position)
         return np.concatenate([orbit, (self.clock - other.clock)[..., None]], axis=-1)
 
 

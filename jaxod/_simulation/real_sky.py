@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Shaped
 
-from jaxod._constants import EARTH_ROTATION_RATE, SPEED_OF_LIGHT
-from jaxod._earth.frames import orbit_axes
+from jaxod._constants import SPEED_OF_LIGHT
 from jaxod._exceptions import InputError
 from jaxod._formats.antex import SatelliteAntenna
 from jaxod._formats.navigation import Navigation
@@ -17,7 +16,7 @@ from jaxod._gnss.antennas import nominal_axes
 from jaxod._gnss.beidou import unusable_records
 from jaxod._gnss.broadcast import BroadcastEphemeris
 from jaxod._gnss.constellations import CONSTELLATIONS, satellite_numbers
-from jaxod._gnss.ephemeris import POLE, EmitterStates, nanoseconds
+from jaxod._gnss.ephemeris import nanoseconds
 from jaxod._gnss.precise import PreciseEphemeris
 from jaxod._gnss.record_changes import LARGEST_JUMP
 from jaxod._gnss.spans import describe_span
@@ -100,17 +99,13 @@ def _one_epoch_longer(orbits: Orbits, broadcast: BroadcastEphemeris) -> Orbits:
         broadcast.states(satellite_numbers(names), time[-1], count * interval / _SECOND) for count in (-1, 0, 1)
     )
     earlier, error = (
-        np.einsum("sij,sj->si", _axes(sent), true - sent.position)
+        np.einsum("sij,sj->si", sent.axes, true - sent.position)
         for sent, true in zip((before, now), position[-2:], strict=True)
     )
     error[np.linalg.norm(error, axis=1) > LARGEST_JUMP] = np.nan  # a wrong record must not bend the truth
-    position = np.concatenate([position, [then.position + np.einsum("sij,si->sj", _axes(then), 2 * error - earlier)]])
+    position = np.concatenate([position, [then.position + np.einsum("sij,si->sj", then.axes, 2 * error - earlier)]])
     no_clocks, manoeuvre = np.full(position.shape[:2], np.nan), np.pad(manoeuvre, ((0, 1), (0, 0)))
     return Orbits(np.append(time, time[-1] + interval), names, position, None, no_clocks, manoeuvre=manoeuvre)
-
-
-def _axes(states: EmitterStates) -> Float[np.ndarray, "satellites 3 3"]:
-    return orbit_axes(states.position, states.velocity + EARTH_ROTATION_RATE * np.cross(POLE, states.position))
 
 
 def _complete_antennas(
