@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxod._formats.aem import format_aem
 from jaxod._formats.antex import SatelliteAntenna
-from jaxod._formats.atomic import write_files
+from jaxod._formats.atomic import set_aside, write_files
 from jaxod._formats.attitude import Attitude
 from jaxod._formats.observations import Observations
 from jaxod._formats.orbits import Orbits
@@ -67,6 +67,8 @@ def write_simulation(
         texts["attitude"] = format_aem(attitude, comments)
     # Without a time stamp, the same seed gives the same bytes.
     write_files(folder, {_NAMES[key]: gzip.compress(text.encode(), 1, mtime=0) for key, text in texts.items()})
+    if attitude is None:  # an earlier simulation's slews must not pass for this one's
+        set_aside(folder / _NAMES["attitude"])
     kind = SimulatedFiles if attitude is None else SimulatedFilesWithAttitude
     return kind(**{key: folder / _NAMES[key] for key in texts})
 

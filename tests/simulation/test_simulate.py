@@ -146,3 +146,11 @@ def test_bad_arguments_are_refused_and_leave_nothing(tmp_path, settings, cause):
     with pytest.raises(jaxod.InputError, match=cause):
         jaxod.simulate(tmp_path / "out", **({"duration": 60} | settings))
     assert not (tmp_path / "out").exists()
+
+
+def test_an_earlier_simulations_attitude_is_set_aside(tmp_path):
+    earlier = jaxod.simulate(tmp_path, duration=600, slew=1.0).attitude
+    content = earlier.read_bytes()
+    jaxod.simulate(tmp_path, duration=600)
+    assert not earlier.exists()
+    assert (tmp_path / "attitude.aem.previous.gz").read_bytes() == content
