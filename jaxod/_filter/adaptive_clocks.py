@@ -113,9 +113,9 @@ class SatelliteClockNoise(AdaptiveNoise):
 
     def scale(self, state: _ScoringSums, tracking: Tracking) -> VarianceScale:
         total, weight = (part.reshape(-1, SLOTS_PER_SYSTEM) for part in state[:2])
-        prior = self.prior
-        mean = jnp.divide(*jnp.stack([total, weight]).sum(axis=2, keepdims=True) + prior)
-        factor = (total / soft_maximum(mean, 0.01, 0.01) + prior) / (weight + prior)
+        # Each slot lends the mean its prior. A mean of few intervals can come out near zero, and blow up the ratios.
+        mean = jnp.divide(*(jnp.stack([total, weight]) + self.prior).sum(axis=2, keepdims=True))
+        factor = (total / soft_maximum(mean, 0.05, 0.05) + self.prior) / (weight + self.prior)
         return VarianceScale(satellite=soft_maximum(factor, self.least**2, self.least**2).ravel())
 
     def update(self, state: _ScoringSums, statistics: InnovationStatistics) -> _ScoringSums:

@@ -68,3 +68,19 @@ def test_the_noise_rises_with_a_pull_waits_in_a_gap_and_sinks_again(step):
     assert factor[(hours > 6.7) & (hours < 9)].min() > 100
     assert factor.max() < 1001
     assert np.median(factor[hours > 15]) < 1.1
+
+
+def test_a_walk_that_is_far_too_loose_does_not_blow_up_the_satellites_ratios():
+    part, random = jaxod.noise.SatelliteClockNoise(), np.random.default_rng(0)
+    tracking = Tracking(jnp.arange(8), *jnp.zeros((2, 8), bool), 30.0, 2, 32, False)
+    tested = jnp.ones((2, 8), bool)
+
+    def epoch(state, normalised):
+        scale = part.scale(state, tracking)
+        given = {"tracking": tracking, "scale": scale, "tested": tested, "failed": ~tested, "normalised": normalised}
+        given |= {"precision": 1.0 * tested, "satellite_noise": jnp.full(32, 0.2), "satellite_kept": jnp.ones(32, bool)}
+        statistics = jaxod.InnovationStatistics(**dict.fromkeys(jaxod.InnovationStatistics._fields) | given)
+        return part.update(state, statistics), scale.satellite
+
+    factors = jax.lax.scan(epoch, part.start(tracking), 0.85 * random.standard_normal((120, 2, 8)))[1]
+    assert factors.max() < 3

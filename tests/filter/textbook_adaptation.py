@@ -31,7 +31,7 @@ class Adaptation:
         prior = self.values["sippe.prior"]
         total, weight = np.sum([(0.0, 0.0), *self.satellites.values()], axis=0)
         own_total, own_weight = self.satellites.get(prn, (0.0, 0.0))
-        mean = (total + prior) / (weight + prior)
+        mean = at_least((total + 32 * prior) / (weight + 32 * prior), 0.05, 0.05)
         least = self.values["sippe.least"] ** 2
         return at_least((own_total / mean + prior) / (own_weight + prior), least, least)
 
