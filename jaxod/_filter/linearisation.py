@@ -20,7 +20,7 @@ from jaxod._filter.prediction import adaptive_factors, move, prior, schedule, tr
 from jaxod._filter.screening import Editing, restart_variance
 from jaxod._filter.solution import Solution
 from jaxod._filter.step import as_state_vector
-from jaxod._kalman.steps import Transition, small_product
+from jaxod._kalman.steps import Transition
 
 
 class Trajectory(NamedTuple):
@@ -59,9 +59,9 @@ class LinearisedTransition(NamedTuple):
         """This step and the `later` one, as one."""
         core = len(self.matrix)
         moved = jnp.concatenate([jnp.sum(later.matrix * self.offset[None, :core], 1), later.decay * self.offset[core:]])
-        noise = jax.vmap(lambda each: small_product(small_product(later.matrix, each), later.matrix.T))(self.noise)
+        noise = later.matrix[None] @ self.noise @ later.matrix.T[None]
         return LinearisedTransition(
-            small_product(later.matrix, self.matrix),
+            later.matrix @ self.matrix,
             later.decay * self.decay,
             moved + later.offset,
             noise + later.noise,

@@ -23,7 +23,7 @@ from jaxod._filter.solution import Solution
 from jaxod._filter.step import first_estimate, innovation_statistics, scaled_noise, with_correlation
 from jaxod._filter.tracking import Tracking
 from jaxod._kalman.linear import Gaussian
-from jaxod._kalman.steps import Correction, Transition, add_diagonal, correct
+from jaxod._kalman.steps import Correction, Transition, add_diagonal, correct, transposed, wide_product
 from jaxod._runtime.precision import require_float64
 
 # A gradient or a smoother keeps the covariances of so many updates, and computes them again for the next stretch.
@@ -85,7 +85,9 @@ class Replay(NamedTuple):
             after, replayed = _update(self.configuration, self.feedback, before, epoch)
             return after, keep(replayed)
 
-        return jax.lax.scan(step, carry, stretch)
+        # Each array that a gradient keeps costs two kernels to compile, so it keeps only the products.
+        lean = jax.checkpoint(step, prevent_cse=False, policy=jax.checkpoint_policies.dots_saveable)
+        return jax.lax.scan(lean, carry, stretch)
 
     def joined(self, stacked: Any) -> Any:
         """From results by stretch to results by update."""
@@ -178,9 +180,9 @@ def _update(
     deviation = step.apply(deviation) + epoch.transition.offset
     covariance = step._replace(noise=step.noise + epoch.transition.noise[-1]).propagate(covariance)
 
-    variance, cross_covariance = scaled_noise(epoch.variance, scale), design @ covariance
+    variance, cross_covariance = scaled_noise(epoch.variance, scale), wide_product(design, covariance)
     innovation_covariance = add_diagonal(
-        cross_covariance @ design.T, (variance + added_noise(variance, editing)).ravel()
+        wide_product(design, transposed(cross_covariance)), (variance + added_noise(variance, editing)).ravel()
     )
     innovation = epoch.residual - design @ deviation
     update = correct(covariance, cross_covariance, innovation_covariance, innovation, editing.used.ravel())

@@ -19,7 +19,7 @@ from jaxod._filter.measurement import measure
 from jaxod._filter.prediction import move, prior, schedule, transition
 from jaxod._filter.screening import Editing, Innovations, Screening, edited, leave_one_out
 from jaxod._filter.tracking import Tracking
-from jaxod._kalman.steps import Correction, Transition, add_diagonal, correct, small_product
+from jaxod._kalman.steps import Correction, Transition, add_diagonal, correct, small_product, transposed
 from jaxod._observation.noise import MeasurementNoise
 
 
@@ -73,7 +73,7 @@ def filter_step(configuration: Configuration, estimate: Estimate, epoch: Epoch) 
     innovations = Innovations(
         tracking,
         measured.innovation,
-        add_diagonal(cross_covariance @ design.T, noise_variance.ravel()),
+        add_diagonal(design @ transposed(cross_covariance), noise_variance.ravel()),
         noise_variance,
         design[:, np.r_[:KINEMATIC, layout.ambiguities]],
         measured.present & measured.geometry.clear[None],

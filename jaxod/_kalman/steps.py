@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Float
 
 # OpenBLAS hands larger triangular solves to threads, whose waiting costs ten times the work on a busy machine.
@@ -29,7 +30,7 @@ class Transition(NamedTuple):
     def propagate(self, covariance: Float[Array, "states states"]) -> Float[Array, "states states"]:
         core = len(self.matrix)
         decay, variance = jnp.pad(self.decay, (core, 0), constant_values=1.0), jnp.pad(self.variance, (core, 0))
-        top = (self.matrix @ covariance[:core]) * decay[None]
+        top = wide_product(self.matrix, covariance[:core]) * decay[None]
         corner = small_product(top[:, :core], self.matrix.T) + self.noise
         top = top.at[:, :core].set((corner + corner.T) / 2)
         scaled = add_diagonal(covariance * (decay[:, None] * decay[None]), variance)
@@ -48,8 +49,38 @@ class Correction(NamedTuple):
 
 
 def transposed(matrix: Float[Array, "rows columns"]) -> Float[Array, "columns rows"]:
-    """For the left of a product, which is slower if XLA merges the transposition into it."""
+    """For a product, which takes several times as long if XLA merges the transposition into it."""
     return jax.lax.optimization_barrier(matrix.T)
+
+
+@jax.custom_jvp
+def wide_product(
+    left: Float[Array, "rows inner"], right: Float[Array, "inner columns"]
+) -> Float[Array, "rows columns"]:
+    """`left @ right` at a hundred states, with a gradient that needs no transposed product either."""
+    return left @ right
+
+
+@functools.partial(wide_product.defjvp, symbolic_zeros=True)
+def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    (left, right), terms = primals, []
+    if not isinstance(tangents[0], SymbolicZero):
+        terms.append(jnp.tensordot(tangents[0], transposed(right), (1, 1)))
+    if not isinstance(tangents[1], SymbolicZero):
+        terms.append(jnp.tensordot(transposed(left), tangents[1], (0, 0)))
+    return wide_product(left, right), functools.reduce(jnp.add, terms)
+
+
+@jax.custom_jvp
+def _gram(matrix: Float[Array, "rows columns"]) -> Float[Array, "columns columns"]:
+    return transposed(matrix) @ matrix
+
+
+@_gram.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """One product, where the usual rule takes two."""
+    half = jnp.tensordot(primals[0], tangents[0], (0, 0))
+    return _gram(*primals), half + half.T
 
 
 def small_product(
@@ -125,9 +156,7 @@ def correct(
     """
     inverse = whitener(innovation_covariance, used)
     masked = jnp.where(used[None], inverse, 0.0)
-    cross, white = masked @ cross_covariance, masked @ jnp.where(used, innovation, 0.0)
+    cross, white = wide_product(masked, cross_covariance), masked @ jnp.where(used, innovation, 0.0)
     chi_square = jnp.sum(white**2)
     log_density = jnp.sum(jnp.log(jnp.diagonal(inverse))) - 0.5 * (chi_square + used.sum() * math.log(2 * math.pi))
-    return Correction(
-        white @ cross, covariance - transposed(cross) @ cross, log_density, chi_square, masked, white, cross
-    )
+    return Correction(white @ cross, covariance - _gram(cross), log_density, chi_square, masked, white, cross)
