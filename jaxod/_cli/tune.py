@@ -48,7 +48,7 @@ def tune(
     ] = None,
     holdout: Annotated[float, Option(metavar="SHARE", help="Score this end of each arc, and do not tune on it.")] = 0.2,
     max_steps: Annotated[int, Option(metavar="N", min=1, help="Take at most so many steps in a round.")] = 200,
-    max_rounds: Annotated[int, Option(metavar="N", min=1, help="Edit the data anew at most so often.")] = 5,
+    max_rounds: Annotated[int, Option(metavar="N", min=1, help="Edit the data anew at most so often.")] = 15,
     batch_size: Annotated[
         int | None,
         Option(metavar="N", min=1, help="Take so many days a step. The default is all, or two for arrays."),

@@ -14,6 +14,7 @@ from jaxod._model.methods import make_model
 from jaxod._model.model import Model, components
 from jaxod._model.parameters import expand, find_slots
 from jaxod._satellite import Satellite
+from jaxod._tuning.quasi_newton import Box
 from jaxod._tuning.scale import Scale, Vector
 
 _SIPPE_RATE, _SIPPE_SIGMA, _DMC = ("sippe.rate", "precise.rate"), ("sippe.sigma",), ("dmc.",)
@@ -80,7 +81,7 @@ def _method_defaults(model: Model) -> dict[str, float]:
 
 @dataclasses.dataclass(frozen=True)
 class Space:
-    """Numbers have the coordinates of `Scale`, arrays their distance from the start in units of `array_unit`."""
+    """A number's coordinate is its level, an array's its distance from the start in units of `array_unit`."""
 
     names: Names
     start: Vector
@@ -113,6 +114,10 @@ class Space:
         """Of the numbers."""
         return len(self.names.numbers)
 
+    @property
+    def box(self) -> Box:
+        return Box(self.scale.level(self.scale.lower), self.scale.level(self.scale.upper))
+
     def fitted_to(self, gradient: Vector) -> "Space":
         """With finer coordinates for an array whose unit is far too coarse, such as one in m/s^2."""
         unit = np.concatenate([np.ones(self.count), self.array_unit])
@@ -121,14 +126,16 @@ class Space:
         return dataclasses.replace(self, array_unit=unit[self.count :])
 
     def coordinates(self, values: Vector) -> Vector:
-        numbers = self.scale.coordinates(np.clip(values[: self.count], self.scale.lower, self.scale.upper))
+        numbers = self.scale.level(np.clip(values[: self.count], self.scale.lower, self.scale.upper))
         return np.concatenate([numbers, (values - self.start)[self.count :] / self.array_unit])
 
     def values(self, coordinates: Vector) -> tuple[Vector, Vector]:
         """The values, and their derivatives by the coordinates."""
-        numbers, slope = self.scale.values(coordinates[: self.count])
+        numbers = np.clip(
+            self.scale.at_level(self.box.clip(coordinates)[: self.count]), self.scale.lower, self.scale.upper
+        )
         arrays = self.start[self.count :] + self.array_unit * coordinates[self.count :]
-        return np.concatenate([numbers, arrays]), np.concatenate([slope, self.array_unit])
+        return np.concatenate([numbers, arrays]), np.concatenate([self.scale.per_level(numbers), self.array_unit])
 
     def penalty(self, values: Vector) -> tuple[float, Vector]:
         """Minus the logarithm of the prior, and its gradient.

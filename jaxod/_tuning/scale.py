@@ -1,4 +1,4 @@
-"""The constrained scale: any real vector maps to parameters within their bounds."""
+"""The scale on which a step of one is a large change of any parameter."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -10,16 +10,10 @@ from jaxod._component import ParameterSpec
 
 Vector = Float[np.ndarray, " parameters"]
 
-# A start on a bound is moved inside by this share of the range, where the gradient can still move it.
-_MARGIN = 0.01
-
 
 @dataclasses.dataclass(frozen=True)
 class Scale:
-    """Values have a level: their logarithm if they are positive, else themselves, in either case over `unit`.
-
-    The optimiser's coordinates equal the levels in mid-range, and stretch to infinity at the bounds.
-    """
+    """Values have a level: their logarithm if they are positive, else themselves, in either case over `unit`."""
 
     lower: Vector
     upper: Vector
@@ -35,10 +29,6 @@ class Scale:
     def _logarithmic(self) -> Bool[np.ndarray, " parameters"]:
         return self.lower > 0
 
-    @property
-    def _width(self) -> Vector:
-        return self.level(self.upper) - self.level(self.lower)
-
     def level(self, values: Vector) -> Vector:
         return np.where(self._logarithmic, np.log(np.where(self._logarithmic, values, 1.0)), values) / self.unit
 
@@ -51,13 +41,4 @@ class Scale:
 
     def place(self, values: Vector) -> Vector:
         """0 on the lower bound, 1 on the upper."""
-        return (self.level(values) - self.level(self.lower)) / self._width
-
-    def coordinates(self, values: Vector) -> Vector:
-        return self._width / 2 * np.arctanh(2 * np.clip(self.place(values), _MARGIN, 1 - _MARGIN) - 1)
-
-    def values(self, coordinates: Vector) -> tuple[Vector, Vector]:
-        """The values, and their derivatives by the coordinates."""
-        bent = np.tanh(2 * coordinates / self._width)
-        values = np.clip(self.at_level(self.level(self.lower) + self._width * (bent + 1) / 2), self.lower, self.upper)
-        return values, self.per_level(values) * (1 - bent**2)
+        return (self.level(values) - self.level(self.lower)) / (self.level(self.upper) - self.level(self.lower))

@@ -14,18 +14,20 @@ from jaxod._tuning.descent import Descent, descend
 from jaxod._tuning.free import Space
 from jaxod._tuning.objectives import Objective, Score
 from jaxod._tuning.pools import Pool
-from jaxod._tuning.preconditioner import Preconditioner
+from jaxod._tuning.quasi_newton import QuasiNewton
 from jaxod._tuning.scale import Vector
 from jaxod._tuning.training import EarlyStopping, minibatches, train
 
 # A round that gains less log-likelihood shows that the held editing is the tuned model's own.
 _SETTLED = 0.5
-# The curvature is probed anew after a move by so much, in coordinates.
-_FAR = 1.5
+# The next editing moves the optimum, so a round leaves it this share of its gain.
+_ENOUGH = 0.01
 # A model whose adaptive noise has a larger mean logarithm is far from the truth.
 _BUSY = 0.5
 # Arrays stop after so many steps of L-BFGS, or checks of a minibatch optimiser, without a gain on the held-out data.
 _PATIENCE, _MINIBATCH_PATIENCE = 10, 3
+# So many evaluations are remembered, under their values to so many units in the last place.
+_REMEMBERED, _ROUNDING = 32, 4096
 
 
 @dataclasses.dataclass
@@ -40,16 +42,16 @@ class Search:
     max_steps: int
     progress: Callable[[int, float], None] | None
     steps: int = 0
-    _latest: tuple[bytes, tuple[Vector, Score]] | None = dataclasses.field(default=None, init=False)
-    _probed: tuple[Vector, Preconditioner] | None = dataclasses.field(default=None, init=False)
+    _known: dict[bytes, tuple[Vector, Score]] = dataclasses.field(default_factory=dict, init=False)
 
     def with_values(self, values: Vector) -> Model:
         return self.model.with_parameters(self.space.names.named(values))
 
     def evaluate(self, values: Vector, arcs: Sequence[int] | None = None) -> tuple[Vector, Score]:
         """Gradient and score on these arcs, by default all."""
-        if arcs is None and self._latest and self._latest[0] == values.tobytes():
-            return self._latest[1]
+        key = (values.view(np.int64) + _ROUNDING // 2) // _ROUNDING  # on the way through the coordinates
+        if arcs is None and key.tobytes() in self._known:
+            return self._known[key.tobytes()]
         total, scores = np.zeros(len(values)), []
         score_at = functools.partial(score_arc, self.model, self.space.names, self.objective, values)
         for gradient, score in self.pool.each(score_at, arcs):
@@ -58,7 +60,7 @@ class Search:
         loss, samples, blocks, adaptation = zip(*scores, strict=True)
         result = total, Score(np.sum(loss, 0), np.sum(samples, 0), np.concatenate(blocks), np.mean(adaptation, 0))
         if arcs is None:
-            self._latest = values.tobytes(), result
+            self._known = dict(list(self._known.items())[-_REMEMBERED:]) | {key.tobytes(): result}
         return result
 
     def run(self, max_rounds: int) -> tuple[Vector, bool]:
@@ -85,7 +87,7 @@ class Search:
 
     def refilter(self, values: Vector) -> None:
         self.pool.change(functools.partial(refilter, self.with_values(values)))
-        self._latest = None
+        self._known = {}
 
     def _loss(self, coordinates: Vector, arcs: Sequence[int] | None = None) -> tuple[float, Vector]:
         values, slope = self.space.values(coordinates)
@@ -110,20 +112,21 @@ class Search:
                 minibatches(self.arcs, self.batch_size),
             )
             per_pass = math.ceil(self.arcs / self.batch_size)
-            return train(self._loss, batches, start, self.optimizer, rule, per_pass, self.max_steps, on_step)
+            return train(
+                self._loss, batches, start, self.space.box, self.optimizer, rule, per_pass, self.max_steps, on_step
+            )
         stopping = EarlyStopping(held_out_loss, start, _PATIENCE) if self.space.names.arrays else None
         is_over = stopping.is_over if stopping else lambda _: False
-        preconditioner = self._preconditioner(start) if self.optimizer is None else None
-        descent = descend(self._loss, start, self.optimizer, self.max_steps, on_step, is_over, preconditioner)
+        optimizer = self._quasi_newton if self.optimizer is None else self.optimizer
+        enough = 0.0 if stopping else _ENOUGH
+        descent = descend(self._loss, start, self.space.box, optimizer, self.max_steps, on_step, is_over, enough)
         return stopping.result(descent.steps, descent.converged) if stopping else descent
 
-    def _preconditioner(self, here: Vector) -> Preconditioner:
-        if self._probed is None or np.abs(here - self._probed[0]).max() > _FAR:
-            space = self.space
-            idle = self.evaluate(space.values(here)[0])[0] == 0
+    @functools.cached_property
+    def _quasi_newton(self) -> QuasiNewton:
+        """It does not probe what the data do not touch."""
 
-            def gradient_at(coordinates: Vector) -> Vector:
-                return np.where(idle, 0.0, self._loss(coordinates)[1])
+        def gradient_at(coordinates: Vector) -> Vector:
+            return self._loss(coordinates)[1] * (self.evaluate(self.space.values(coordinates)[0])[0] != 0)
 
-            self._probed = here, Preconditioner.probed(gradient_at, here, space.count, space.names.spans)
-        return self._probed[1]
+        return QuasiNewton(gradient_at, self.space.box, self.space.names.spans)

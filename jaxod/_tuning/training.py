@@ -8,6 +8,7 @@ import numpy as np
 import optax
 
 from jaxod._tuning.descent import Descent
+from jaxod._tuning.quasi_newton import Box
 from jaxod._tuning.scale import Vector
 
 # A gain of less log-likelihood on the held-out data is none.
@@ -39,6 +40,7 @@ def train(
     loss_on: Callable[[Vector, Sequence[int]], tuple[float, Vector]],
     batches: Iterator[list[int]],
     start: Vector,
+    box: Box,
     optimizer: optax.GradientTransformation | None,
     stopping: EarlyStopping,
     steps_per_pass: int,
@@ -52,7 +54,7 @@ def train(
         value, gradient = loss_on(here, next(batches))
         if math.isfinite(value) and np.isfinite(gradient).all():
             change, state = optimizer.update(gradient, state, here)
-            sound, here = here, here + np.asarray(change)
+            sound, here = here, box.clip(here + np.asarray(change))
             on_step(value)
         else:
             here, state = sound, optimizer.init(sound)

@@ -46,7 +46,7 @@ def tune(
     holdout: float = 0.2,
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int = 200,
-    max_rounds: int = 5,
+    max_rounds: int = 15,
     batch_size: int | None = None,
     prior_width: float = 1.0,
     scheduler: str | None = None,
@@ -93,7 +93,8 @@ def tune(
         first_gradient, first_score = search.evaluate(space.start)
         if not first_gradient.any():
             raise InputError(f"the data do not depend on {', '.join(names.all)}", "Free other parameters.")
-        search = dataclasses.replace(search, model=trusting_its_code_pattern(model, names))
+        if (trusting := trusting_its_code_pattern(model, names)) is not model:
+            search = dataclasses.replace(search, model=trusting)
         values, converged = search.run(max_rounds)
         if failures := list(filter(None, pool.each(failure_of))):
             raise JaxodError(

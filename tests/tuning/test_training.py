@@ -10,6 +10,7 @@ import jaxod
 from experiments.accuracy.drawn import drawn
 from experiments.accuracy.learning import Network, Planted
 from jaxod._formats.receiver_antex import read_receiver_antenna
+from jaxod._tuning.quasi_newton import Box
 from jaxod._tuning.training import EarlyStopping, minibatches, train
 
 NO_FIELD = dict.fromkeys(["gravity", "ocean_tide", "pole_tide", "earth_radiation", "solid_tide"])  # quicker to compile
@@ -144,7 +145,9 @@ def test_minibatches_stop_early_at_the_best_held_out_point():
         return 0.0, here - targets[arcs].mean(axis=0)
 
     stopping = EarlyStopping(lambda here: 100 * (here[0] - 1) ** 2, np.zeros(1), patience=2)
-    result = train(loss_on, minibatches(3, 1), np.zeros(1), None, stopping, 3, 200, lambda _: None)
+    result = train(
+        loss_on, minibatches(3, 1), np.zeros(1), Box(*np.zeros((2, 0))), None, stopping, 3, 200, lambda _: None
+    )
     assert result.converged
     assert result.steps < 60
     assert result.coordinates[0] == pytest.approx(1.0, abs=0.25)
