@@ -3,37 +3,33 @@
 python -m experiments.accuracy.error_coverage [--seeds N] [--method NAME ...]
 """
 
-import argparse
 import tempfile
-import warnings
 
 import numpy as np
 
 import jaxod
 from experiments.accuracy.drawn import drawn
+from experiments.command_line import parser_for, start
 from experiments.markdown import markdown
-from jaxod._runtime.compilation import use_compilation_cache
 
 # Large enough for six hours to tell.
 TRUTH = {"dmc.sigma.radial": 6e-7, "dmc.sigma.along": 4e-7, "dmc.sigma.cross": 8e-7, "dmc.tau": 600.0}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--method", nargs="+", default=["geometric", "phase-sippe"])
-    options, rows = parser.parse_args(), []
-    use_compilation_cache()
-    warnings.simplefilter("ignore", jaxod.JaxodWarning)
+    options, rows = start(parser), []
     with tempfile.TemporaryDirectory() as folder:
         files = jaxod.simulate(folder, duration=6 * 3600.0, noise=False, faults=False)
         arc = jaxod.load_arc(files.observations, nav=files.nav)
     for method in options.method:
         truth = jaxod.make_model(method, satellite="grace-a", params=TRUTH | {"sippe.rate": 6e-4, "sippe.sigma": 1.5})
-        start = jaxod.make_model(method, satellite="grace-a", params={"dmc.sigma": 3e-7})
+        first = jaxod.make_model(method, satellite="grace-a", params={"dmc.sigma": 3e-7})
         scores: dict[str, list[float]] = {}
         for seed in range(options.seeds):
-            for name, row in jaxod.tune(start, drawn(truth, arc, seed), objective="horizon").parameters.items():
+            for name, row in jaxod.tune(first, drawn(truth, arc, seed), objective="horizon").parameters.items():
                 score = np.log(row.after / truth.parameters()[name]) * row.after / row.standard_error
                 scores.setdefault(name, []).extend([] if row.note else [score])
         for name, each in scores.items():

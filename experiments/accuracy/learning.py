@@ -3,10 +3,8 @@
 python -m experiments.accuracy.learning [--only NAME ...]    (data: $JAXOD_DATA)
 """
 
-import argparse
 import dataclasses
 import tempfile
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,10 +16,10 @@ from jaxtyping import Array, Float
 
 import jaxod
 from experiments import data_files
+from experiments.command_line import parser_for, start
 from experiments.markdown import markdown
 from jaxod._arc import pad_arc
 from jaxod._earth.frames import orbit_axes
-from jaxod._runtime.compilation import use_compilation_cache
 
 NOON = np.datetime64("2007-03-21T12:00")
 NOISE = ["noise", "precise", "dmc", "process.acceleration"]
@@ -43,17 +41,17 @@ def calibration() -> Iterator[str]:
     arc, model = real_day(), jaxod.make_model(satellite="grace-a")
     wrong = model.with_parameters({"antenna.offset": np.asarray(model.antenna.offset) + np.array([0.2, 0.0, 0.2])})
     rows = []
-    for name, start, free in (
+    for name, tried, free in (
         ("Untuned", model, []),
         ("Antenna 20 cm wrong radially and across the track", wrong, []),
         ("... with `antenna.offset` tuned", wrong, ["antenna.offset"]),
         ("Antenna and noise tuned", model, ["antenna.offset", *NOISE]),
     ):
         if free:
-            start = (tuning := jaxod.tune(start, arc, free=free)).model
-            yield f"{tuning}\n{centimetres(run(start, arc))}"
-        solution = run(start, arc)
-        rows.append([name, centimetres(solution), centimetres(smooth(start, arc, editing=solution))])
+            tried = (tuning := jaxod.tune(tried, arc, free=free)).model
+            yield str(tuning)
+        solution = run(tried, arc)
+        rows.append([name, centimetres(solution), centimetres(smooth(tried, arc, editing=solution))])
     yield markdown(["Whole day", "Forward, cm", "Smoothed, cm"], rows)
 
 
@@ -89,12 +87,14 @@ def planted_phase(north: Any, east: Any, up: Any) -> Any:
 
 
 def pattern() -> Iterator[str]:
-    """The simulated receiver has a small pattern of its own on each day, which differs from day to day."""
-    arcs = []
-    for arc, truth in simulated(2, 24, precise=True):
+    """The noise is white, as the simulator's own would bring another pattern of 6 mm on each day."""
+    arcs, random = [], np.random.default_rng(0)
+    for arc, truth in simulated(2, 24, precise=True, noise=False):
         sight = arc.epochs.emitter_position - truth.position[:, None]
         up, ahead, left = np.einsum("eij,ecj->iec", truth.axes, sight / np.linalg.norm(sight, axis=-1, keepdims=True))
-        arcs.append(eqx.tree_at(lambda arc: arc.epochs.phase, arc, arc.epochs.phase + planted_phase(ahead, -left, up)))
+        code = arc.epochs.code + random.normal(0.0, 0.2 / np.maximum(up, 0.15))
+        phase = arc.epochs.phase + random.normal(0.0, 0.004, up.shape) + planted_phase(ahead, -left, up)
+        arcs.append(eqx.tree_at(lambda arc: (arc.epochs.code, arc.epochs.phase), arc, (code, phase)))
     sky = jaxod.antenna_map(jaxod.tune(jaxod.make_model(satellite="grace-a"), arcs, free="learnt_pattern.phase").model)
     azimuth, elevation = np.meshgrid(sky.azimuth, sky.elevation, indexing="ij")
     level = np.cos(elevation)
@@ -147,11 +147,9 @@ def force() -> Iterator[str]:
 
 def main() -> None:
     parts = {part.__name__: part for part in (calibration, afternoon, pattern, force)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    use_compilation_cache()
-    warnings.simplefilter("ignore", jaxod.JaxodWarning)
-    for name in parser.parse_args().only:
+    for name in start(parser).only:
         for text in parts[name]():
             print(text, end="\n\n", flush=True)
 

@@ -37,7 +37,7 @@ class LearntPattern(RangeError):
     coverage: Int[Array, "azimuths elevations"]
     degree: int = eqx.field(static=True)
 
-    def __init__(self, degree: int = 8) -> None:
+    def __init__(self, degree: int = 10) -> None:
         self.degree = degree
         self.code, self.phase = jax.device_put(tuple(np.zeros((2, len(_disc_polynomials(degree)[1])))))
         self.coverage = jax.device_put(np.zeros(CELLS, int))
@@ -48,9 +48,10 @@ class LearntPattern(RangeError):
     def at(self, direction: Float[Array, "3"]) -> Float[Array, "2"]:
         """Code and phase in m, toward the antenna's north, east and up."""
         north, east, up = jax.lax.stop_gradient(direction)
-        # The stereographic projection, which gives the horizon, where patterns change most, the most room.
-        edge = math.tan(math.pi / 4 - LOWEST_ELEVATION / 2)
-        divisor = jnp.maximum(edge * (1 + up), jnp.hypot(north, east)) + 1e-12
+        # Lambert's projection keeps areas, so the prior is on the RMS over the sky. One that gave the unseen rim more
+        # room would flatten that with an offset along the track, which no data can refute.
+        edge = math.sin(math.pi / 4 - LOWEST_ELEVATION / 2)
+        divisor = jnp.maximum(edge * jnp.sqrt(2 * jnp.abs(1 + up)), jnp.hypot(north, east)) + 1e-12
         powers, polynomials = _disc_polynomials(self.degree)
         x, y = (jnp.stack([(part / divisor) ** k for k in range(self.degree + 1)]) for part in (north, east))
         units = np.array(_PATTERN_SIZES)[:, None] / math.sqrt(len(polynomials))

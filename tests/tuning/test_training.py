@@ -116,7 +116,7 @@ def test_the_learnt_parts_start_as_the_physical_model_and_come_with_their_file(t
     link = jaxod.Link(axes[1], axes, axes, axes[0], axes, jnp.array(0.4), 0, 1, jnp.array([40.0, 0.0]))
     np.testing.assert_allclose(noise.variances(link), jaxod.noise.ElevationNoise().variances(link))
     model = jaxod.make_model(satellite="grace-a", noise=noise, errors={"learnt_pattern": jaxod.errors.LearntPattern()})
-    model = model.with_parameters({"noise.network.output": np.ones((2, 12)), "learnt_pattern.code": np.ones(44)})
+    model = model.with_parameters({"noise.network.output": np.ones((2, 12)), "learnt_pattern.code": np.ones(65)})
     jaxod.save_model(model, tmp_path / "learnt.toml")
     assert eqx.tree_equal(jaxod.make_model(satellite="grace-a", params=tmp_path / "learnt.toml"), model)
 
