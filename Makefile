@@ -2,14 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-newest lint gpu-check
+# The first notebook takes the real sample day from here, or downloads it.
+JAXOD_DATA ?= $(abspath $(wildcard ../shared/data))
+NOTEBOOKS := $(if $(JAXOD_DATA),notebooks,notebooks/[2-9]*.ipynb)
+
+.PHONY: demo test test-newest lint notebooks gpu-check
 
 demo: $(VENV)/installed
 	$(BIN)/jaxod demo
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile --durations 10
-	JAX_COMPILATION_CACHE_DIR=$(abspath $(VENV))/compiled $(BIN)/pytest -n 2 --nbmake --nbmake-timeout 600 notebooks
+	JAXOD_DATA="$(JAXOD_DATA)" $(BIN)/pytest -n 2 --nbmake --nbmake-timeout 600 $(NOTEBOOKS)
+
+# Runs them, and stores their output and pictures.
+notebooks: $(VENV)/installed-dev
+	JAXOD_DATA="$(JAXOD_DATA)" $(BIN)/python -m tools.refresh_notebooks notebooks/*.ipynb
 
 # The core, on the newest Python of this machine with the newest JAX that pyproject.toml allows.
 NEWEST_PYTHON ?= $(shell .ci/newest-python)
@@ -42,6 +50,7 @@ $(VENV)/installed: pyproject.toml
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/installed-dev: $(VENV)/installed
-	$(BIN)/pip install --quiet --editable ".[test,lint]"
+$(VENV)/installed-dev: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --no-compile --editable ".[test,lint]"
 	touch $@

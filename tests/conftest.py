@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import jaxod
 from jaxod._cli.main import main
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
+gc.set_threshold(200_000)  # as the commands do, or a third of all tracing is the search for cycles
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
@@ -28,6 +30,16 @@ def shared_compilations(tmp_path_factory):
         patch.setenv("JAX_NUMPY_RANK_PROMOTION", "raise")
         jax.config.update("jax_compilation_cache_dir", folder)
         compilation_cache.reset_cache()
+        yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def quick_compiling(request):
+    """Without LLVM's optimisations the filter compiles in half the time, and runs seven times as long."""
+    quick = request.node.get_closest_marker("optimised") is None
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", str(int(quick)))
+        jax.config.update("jax_disable_most_optimizations", quick)
         yield
 
 

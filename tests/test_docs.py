@@ -1,35 +1,29 @@
 import builtins
 import functools
 import re
-import sys
-import types
-from pathlib import Path
 
 import jax
 import pytest
 
 import jaxod
+from tests.examples import ROOT, examples, run_examples
 from tools import make_reference
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
-
-
 @pytest.mark.filterwarnings("ignore::jaxod.JaxodWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_examples_run(page, request, tmp_path, monkeypatch, capsys):
-    code = "\n".join(examples(page))
-    if "graa0800" in code:
-        for file in (request.getfixturevalue("data") / "grace-a-2007-080").iterdir():
-            (tmp_path / file.name).symlink_to(file.absolute())
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(sys.modules, "example", module := types.ModuleType("example"))
-    exec(compile(code, str(page), "exec"), vars(module))
-    assert not re.search("DIVERGED|diverged|NOT_FINITE|missing|bad_input", capsys.readouterr().out)
+@pytest.mark.parametrize("page", [page for page in PAGES[1:] if examples(page)], ids=lambda page: page.name)
+def test_examples_run(page, request):
+    """Those of the README run with the real day's tests, whose compiled code they share."""
+    run_examples(page, request)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name)
+def test_a_notebook_keeps_small_pictures(path):
+    text = path.read_text(encoding="utf-8")
+    assert '"image/png"' in text
+    assert len(text) < 300_000
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

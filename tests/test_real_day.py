@@ -14,8 +14,13 @@ from jaxod._arc import pad_arc
 from jaxod._formats.reading import read_observations, read_orbits
 from jaxod._formats.rinex_observation_writer import format_observations
 from jaxod._runtime.compilation import quick_jit
+from tests.examples import ROOT, run_examples
 
-pytestmark = [pytest.mark.usefixtures("data"), pytest.mark.filterwarnings("ignore::jaxod.JaxodWarning")]
+pytestmark = [
+    pytest.mark.optimised,
+    pytest.mark.usefixtures("data"),
+    pytest.mark.filterwarnings("ignore::jaxod.JaxodWarning"),
+]
 
 GRACE = [data_files.GRACE_OBSERVATIONS, "--satellite", "grace-a"]
 BROADCAST = [*GRACE, "--nav", data_files.GRACE_NAV]
@@ -92,8 +97,12 @@ def test_tuning_forgets_its_start():
     assert max(errors) < 0.237
 
 
+def test_the_readme(request):
+    run_examples(ROOT / "README.md", request)
+
+
 def test_precise_products(score):
-    assert score(*PRECISE, "--clk", data_files.GRACE_CLK)[0] < 0.04
+    assert score(*PRECISE, "--clk", data_files.GRACE_CLK)[0] < 0.039
     position, _, real_to_formal = score(*PRECISE)
     assert position < 0.081
     assert 1 / 1.5 < real_to_formal < 1.5
@@ -101,7 +110,7 @@ def test_precise_products(score):
 
 def test_one_frequency(score, tmp_path):
     position = score(*BROADCAST, "--single-frequency")[0]
-    assert position < 0.302
+    assert position < 0.287
     whole = read_observations(data_files.GRACE_OBSERVATIONS)
     values = {code: whole.values[code] for code in ("C1C", "L1W")}
     alone = dataclasses.replace(whole, values=values, lock_lost={"L1W": whole.lock_lost["L1W"]})

@@ -26,8 +26,6 @@ def demo(
     """Simulate a day of GRACE-A, run every method on it, and compare them. It needs no network."""
     from concurrent.futures import ThreadPoolExecutor
 
-    import equinox as eqx
-
     import jaxod
     from jaxod._formats.atomic import write_file
     from jaxod._runtime.compilation import use_compilation_cache
@@ -38,7 +36,7 @@ def demo(
     arc = jaxod.load_arc(files.observations, nav=files.nav)
 
     def score(model: jaxod.Model) -> "Comparison":
-        return jaxod.compare(eqx.filter_jit(jaxod.run_filter)(model, arc), files.truth)
+        return jaxod.compare(jaxod.quick_jit(jaxod.run_filter)(model, arc), files.truth)
 
     print("Running the methods on the broadcast ephemeris. The first time, compiling takes up to a minute.\n")
     print(f"RMS error after the first hour\n{'':12}{'radial':>8}{'along':>8}{'cross':>8}{'3D, cm':>8}{'3D, mm/s':>10}")

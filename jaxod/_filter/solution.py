@@ -72,7 +72,7 @@ class Solution(eqx.Module):
     def diagnose(self) -> list[str]:
         """What looks wrong with the run, and its likely cause. If the status is not OK, the first item says why."""
         if np.ndim(self.status):
-            raise InputError("this solution holds several arcs", "Take one out with jax.tree.map(lambda x: x[i], ...).")
+            raise InputError("this solution holds several arcs", "Take one out with solution[i].")
         return diagnose(self)
 
     def to_xarray(self) -> Any:

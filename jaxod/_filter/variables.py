@@ -21,7 +21,7 @@ def solution_variables(solution: Any, layout: Layout) -> tuple[dict[str, Variabl
     """The variables of the valid epochs, and the attributes of the whole."""
     solution = jax.device_get(solution)
     if solution.valid.ndim != 1:
-        raise InputError("this solution holds several arcs", "Take one out with jax.tree.map(lambda x: x[i], ...).")
+        raise InputError("this solution holds several arcs", "Take one out with solution[i].")
     valid = solution.valid
     tracked = solution.satellite[valid] > 0
     numbers, column = np.unique(solution.satellite[valid][tracked], return_inverse=True)

@@ -1,6 +1,5 @@
 import dataclasses
 
-import equinox as eqx
 import numpy as np
 import pytest
 
@@ -12,9 +11,8 @@ from jaxod._formats.rinex_clock import read_clocks
 
 
 def solve(method, observations, nav):
-    """Padded to a day, as the demo's arc is, so that they share a compilation."""
     model = jaxod.make_model(method, satellite="grace-a")
-    return model, eqx.filter_jit(jaxod.run_filter)(model, pad_arc(jaxod.load_arc(observations, nav=nav), 2880, 10))
+    return model, jaxod.quick_jit(jaxod.run_filter)(model, pad_arc(jaxod.load_arc(observations, nav=nav), 488, 10))
 
 
 @pytest.fixture(scope="module")

@@ -13,6 +13,8 @@ from jaxod._arc import pad_arc
 from jaxod._filter.diagnosis import evidence, explain
 from jaxod._formats.reading import read_observations
 
+pytestmark = pytest.mark.optimised
+
 
 @pytest.fixture(scope="module")
 def solve(data):

@@ -6,6 +6,8 @@ import jaxod
 from experiments.accuracy import robustness
 from experiments.accuracy.robustness import VICTIM, Case, outcome
 
+pytestmark = pytest.mark.optimised
+
 
 @pytest.fixture(scope="module")
 def run(data):

@@ -8,7 +8,7 @@ from experiments.accuracy.settings import GRACE, UNKNOWN_CLOCK, figures, run
 from experiments.data_files import GRACE_NAV, GRACE_OBSERVATIONS, GRACE_REFERENCE
 from jaxod._filter.run import record_run
 
-pytestmark = pytest.mark.filterwarnings("ignore::jaxod.JaxodWarning")
+pytestmark = [pytest.mark.optimised, pytest.mark.filterwarnings("ignore::jaxod.JaxodWarning")]
 
 
 @pytest.fixture(scope="module")

@@ -4,8 +4,11 @@ import sys
 
 import jax
 import numpy as np
+import pytest
 
 from jaxod._runtime.cache_loading import without_false_alarms
+
+pytestmark = pytest.mark.optimised
 
 CACHED = """
 import jax, jaxod

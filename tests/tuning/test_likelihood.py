@@ -8,6 +8,8 @@ import pytest
 
 import jaxod
 
+pytestmark = pytest.mark.optimised
+
 run = jaxod.quick_jit(jaxod.run_filter)
 
 

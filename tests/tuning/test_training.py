@@ -13,6 +13,8 @@ from jaxod._formats.receiver_antex import read_receiver_antenna
 from jaxod._tuning.quasi_newton import Box
 from jaxod._tuning.training import EarlyStopping, minibatches, train
 
+pytestmark = pytest.mark.optimised
+
 NO_FIELD = dict.fromkeys(["gravity", "ocean_tide", "pole_tide", "earth_radiation", "solid_tide"])  # quicker to compile
 
 

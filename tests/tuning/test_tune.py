@@ -12,6 +12,8 @@ from jaxod._dynamics.integrator import advance
 from jaxod._observation.geometry import model_ranges
 from jaxod._runtime.compilation import quick_jit
 
+pytestmark = pytest.mark.optimised
+
 TRUTH = {
     "sippe.rate.G": 5e-4,
     "sippe.sigma.G": 2.0,
