@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Packages are installed without bytecode, so Python must be free to keep what it compiles.
+unexport PYTHONDONTWRITEBYTECODE
 
 # The first notebook takes the real sample day from here, or downloads it.
 JAXOD_DATA ?= $(abspath $(wildcard ../shared/data))

@@ -50,7 +50,8 @@ class Row(NamedTuple):
 def python(*arguments: object, cores: Sequence[int] = CORES[:1], cache: Path | None = None) -> Process:
     """Run Python on these cores. Without a `cache` of its own, nothing compiled is found from earlier runs."""
     with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile("w+") as output:
-        environment = {key: value for key, value in os.environ.items() if key != "JAX_COMPILATION_CACHE_DIR"}
+        hidden = ("JAX_COMPILATION_CACHE_DIR", "PYTHONDONTWRITEBYTECODE")  # an installed package has its bytecode
+        environment = {key: value for key, value in os.environ.items() if key not in hidden}
         command = ["taskset", "-c", ",".join(map(str, cores)), sys.executable, *map(str, arguments)]
         began = time.perf_counter()
         child = subprocess.Popen(command, stdout=output, env=environment | {"JAXOD_CACHE_DIR": str(cache or empty)})

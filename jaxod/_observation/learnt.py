@@ -20,7 +20,8 @@ LOWEST_ELEVATION = math.radians(-10.0)
 CELLS = (24, 10)
 
 # The RMS of a pattern whose coefficients have an RMS of one, which is their prior: code, phase; m.
-_PATTERN_SIZES = (0.5, 0.01)
+# All terms share it alike, so it must be wider than a real pattern, whose RMS lies in a few.
+_PATTERN_SIZES = (0.5, 0.03)
 _USUAL_STRENGTH = 45.0  # dB-Hz
 _MOST_LOG_FACTOR = 3.0
 

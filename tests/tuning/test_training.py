@@ -25,7 +25,7 @@ def model_with(errors=None, **forces):
 @pytest.fixture(scope="module")
 def truth():
     pattern = jaxod.errors.LearntPattern(degree=3)
-    pattern = eqx.tree_at(lambda part: part.phase, pattern, 3 * jnp.sin(jnp.arange(9.0)).at[:2].set(0))
+    pattern = eqx.tree_at(lambda part: part.phase, pattern, jnp.sin(jnp.arange(9.0)).at[:2].set(0))
     model = model_with({"learnt_pattern": pattern}, planted=Planted())
     return model.with_parameters({"precise.sigma": 0.003, "precise.walk": 3e-5})
 
