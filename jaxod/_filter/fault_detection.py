@@ -36,7 +36,8 @@ class FaultTests(NamedTuple):
         design, used = self.innovations.design, editing.used.ravel()
         codes, phases = np.eye(len(used), editing.used.shape[1]), design[:, KINEMATIC:]
         common = _common_faults(design[:, CLOCK], phases.sum(axis=1), phases.size > 0)
-        white = product(whitener(covariance, used), jnp.column_stack([codes, phases, *common, values]))
+        columns = jnp.where(used[:, None], jnp.column_stack([codes, phases, *common, values]), 0.0)
+        white = product(whitener(covariance, used), columns)
         return product(transposed(white), white)
 
     def worst(self, normal: NormalEquations) -> Int[Array, ""]:

@@ -10,7 +10,7 @@ from jaxod._kalman import steps
 
 CHANNELS, WIDE = 9, 100.0**2 + 10 * 0.03
 SCREENING = jaxod.noise.DataSnooping()
-NEVER = np.zeros(CHANNELS, bool)
+NEVER, EVERY_ROW = np.zeros(CHANNELS, bool), np.ones((2, CHANNELS), bool)
 
 
 def epoch(seed, kind):
@@ -35,9 +35,9 @@ def epoch(seed, kind):
     return values.reshape(2, -1), covariance, noise.reshape(2, -1), design
 
 
-def screen(values, covariance, noise, design):
+def screen(values, covariance, noise, design, usable=EVERY_ROW):
     tracking = jaxod.Tracking(np.arange(CHANNELS), NEVER, NEVER, 30.0, 2, 32, False)
-    usable = jax.numpy.ones((2, CHANNELS), bool)
+    usable = jax.numpy.asarray(usable)
     innovations = jaxod.Innovations(tracking, values, covariance, noise, design, usable, NEVER, NEVER, 0.03)
     return SCREENING.screen(innovations, SCREENING.start(tracking))[0]
 
@@ -45,13 +45,13 @@ def screen(values, covariance, noise, design):
 screen_one = jaxod.quick_jit(screen)
 
 
-def plain_search(values, covariance, _, design):
+def plain_search(values, covariance, _, design, usable):
     rows, states = design.shape
     clock, phases = np.eye(states)[6], np.r_[np.zeros(8), np.ones(CHANNELS)]
     effects = np.vstack([np.zeros((CHANNELS, states)), np.eye(states)[8:], clock, phases, clock - phases])
     signatures = np.hstack([np.eye(rows), design @ effects[rows:].T])
     gates, order = np.repeat([4.0, 5.0, 6.0], [CHANNELS, CHANNELS, 3]), np.arange(rows + 3)
-    used, shift, variance = np.ones(rows, bool), np.zeros(states), np.zeros(states)
+    used, shift, variance = usable.flatten(), np.zeros(states), np.zeros(states)
     while True:
         solved = np.linalg.solve((covariance + design * variance @ design.T)[np.ix_(used, used)], signatures[used])
         match, weight = (values.ravel() - design @ shift)[used] @ solved, np.sum(signatures[used] * solved, 0) + 1e-300
@@ -68,9 +68,11 @@ def plain_search(values, covariance, _, design):
 
 
 @pytest.mark.parametrize("kind", ["none", "single", "clock", "codes", "phases"])
-def test_downdates_find_what_fresh_inverses_do(kind):
+@pytest.mark.parametrize("unusable", [0, 2])
+def test_downdates_find_what_fresh_inverses_do(kind, unusable):
+    usable = EVERY_ROW & (np.arange(CHANNELS) >= unusable)[None]
     for seed in range(20):
-        editing, (used, shift, variance) = screen_one(*epoch(seed, kind)), plain_search(*epoch(seed, kind))
+        editing, (used, shift, variance) = (search(*epoch(seed, kind), usable) for search in (screen_one, plain_search))
         np.testing.assert_array_equal(editing.used.ravel(), used)
         np.testing.assert_allclose(editing.variance, variance)
         np.testing.assert_allclose(editing.shift, shift, atol=1e-3)

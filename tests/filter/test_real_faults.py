@@ -36,6 +36,7 @@ def test_receiver_clock_faults_cost_under_a_centimetre(run, clean, name):
     result = run(robustness.CLOCKS[name])
     assert result.rms == pytest.approx(clean.rms, abs=0.01)
     assert bool(result.summary["clock_jumps"]) == ("jumps" in name or "reset" in name)
+    assert result.summary["phase"]["counts"]["slip"] <= clean.summary["phase"]["counts"]["slip"] + 2
 
 
 @pytest.mark.parametrize("case", (cases := robustness.GROSS_ERRORS | robustness.WANDERING_CLOCK).values(), ids=cases)
