@@ -3,7 +3,6 @@
 import math
 from numbers import Real
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
@@ -14,6 +13,7 @@ from jaxod._filter.parts import Parts
 from jaxod._filter.replay import Estimates, replay, stride_of, thinned
 from jaxod._filter.run import editing_price, run_filter
 from jaxod._filter.solution import Solution
+from jaxod._filter.step import without_derivatives
 
 
 def log_likelihood(
@@ -35,7 +35,7 @@ def log_likelihood(
     if editing is None and stride == 1:
         return run_filter(model, arc).log_likelihood
     if editing is None:
-        editing = run_filter(jax.tree.map(_constant, model), arc)
+        editing = run_filter(without_derivatives(model), arc)
     return by_epoch(replay(model, arc, editing, stride), editing, stride).sum()
 
 
@@ -47,7 +47,3 @@ def by_epoch(estimates: Estimates, editing: Solution, stride: int) -> Float[Arra
 def offered(solution: Solution) -> Int[Array, " epochs"]:
     """How many observations each epoch had to use or to reject. It is the same for every model of a kind."""
     return jnp.sum((solution.flags != Flag.ABSENT) & (solution.flags != Flag.GRAZING), axis=(1, 2))
-
-
-def _constant(leaf: object) -> object:
-    return jax.lax.stop_gradient(leaf) if isinstance(leaf, jax.Array) else leaf

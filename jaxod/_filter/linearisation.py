@@ -99,7 +99,8 @@ def linearised_transition(
     # The transition matrix is the derivative by the state, so a gradient need not go through the integrator for it.
     scheduled = plan.apply(point.previous)
     fixed = jax.lax.stop_gradient(scheduled)
-    relative = configuration.processes[0].relative_variance * epoch.running * (np.arange(layout.size) < core)
+    unscaled = layout.vector(lambda block: False if block.adaptive or block.start >= core else None, True)
+    relative = configuration.processes[0].relative_variance * epoch.running * unscaled
     still = jnp.where(jax.lax.stop_gradient(relative) > 0, 0.0, fixed)
     state, dynamics, motion = move(configuration, fixed, epoch, jnp.stack([still, fixed])[:, KINEMATIC:core])
     change = scheduled - fixed

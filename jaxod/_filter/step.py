@@ -163,7 +163,7 @@ def innovation_statistics(
 
 
 def _screen(screening: Screening, innovations: Innovations, state: Any) -> tuple[Editing, Any]:
-    answer = jax.tree.map(_without_derivative, screening).screen(innovations, state)
+    answer = without_derivatives(screening).screen(innovations, state)
     if not (isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[0], Editing)):
         raise InputError("'screening' did not give an editing and its state", "Return (innovations.accept(), state).")
     editing, expected = answer[0], jax.eval_shape(innovations.accept)
@@ -188,8 +188,8 @@ def _beyond_limit(
     return (beyond["pass"] | beyond["satellite"][epoch.slot]) & (epoch.slot >= 0)
 
 
-def _without_derivative(leaf: Any) -> Any:
-    return jax.lax.stop_gradient(leaf) if isinstance(leaf, jax.Array) else leaf
+def without_derivatives(part: Any) -> Any:
+    return jax.tree.map(lambda leaf: jax.lax.stop_gradient(leaf) if isinstance(leaf, jax.Array) else leaf, part)
 
 
 def _strongly_typed(leaf: Any) -> Array:

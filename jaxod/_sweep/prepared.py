@@ -60,7 +60,8 @@ class Reading(Generic[Value]):
         arguments = by_content(self.arguments, paths)
         if any(path.exists() and not path.is_file() for path in paths):  # such as a pipe
             return None, []
-        return fingerprint(_surroundings(), self.function, arguments), list(map(str, paths))
+        names = [path.name for path in paths]  # in some formats they alone tell the satellite
+        return fingerprint(_surroundings(), self.function, arguments, names), list(map(str, paths))
 
 
 def arc_and_satellite(observations: list[Path], craft: Satellite, **arguments: Any) -> tuple[Arc, Satellite]:

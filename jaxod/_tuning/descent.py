@@ -13,7 +13,7 @@ from jaxod._tuning.quasi_newton import Box, QuasiNewton
 from jaxod._tuning.scale import Vector
 
 Loss = Callable[[Vector], tuple[float, Vector]]
-Proposer = Callable[[Vector, float, Vector], Vector]
+Proposer = Callable[[Loss, Vector, float, Vector], Vector]
 
 _LONGEST_STEP = 1.5  # in coordinates: a factor of 4.5 at most
 _SHORTENINGS = 6
@@ -51,7 +51,7 @@ def descend(
     if not _finite(value, gradient):
         raise JaxodError("The objective is not finite at the starting values. Start from the method's defaults.")
     newton = optimizer if isinstance(optimizer, QuasiNewton) else None
-    propose = None if newton else _proposer(loss, start, optimizer)
+    propose = None if newton else proposer(start, optimizer)
     here, first_value, best, calm, steps, radius, promise = start, value, (value, start), 0, 0, _LONGEST_STEP, 0.0
     while steps < max_steps and calm < _PATIENCE:
         if newton:
@@ -60,7 +60,7 @@ def descend(
                 return Descent(best[1], first_value - best[0], steps, True)
             step = newton.step(here, gradient, radius)
         elif propose:
-            step = propose(here, value, gradient)
+            step = propose(loss, here, value, gradient)
             step = box.clip(here + step * min(1.0, _LONGEST_STEP / max(np.abs(step).max(), 1e-300))) - here
         radius = min(2 * radius, _LONGEST_STEP)
         for _ in range(_SHORTENINGS if np.isfinite(step).all() else 0):
@@ -69,7 +69,7 @@ def descend(
             if finite and (not newton or new_value <= value + _SUFFICIENT_DECREASE * slope):
                 break
             if not newton:
-                propose = _proposer(loss, here, optimizer)  # forget the momentum that led there
+                propose = proposer(here, optimizer)  # forget the momentum that led there
             # To the bottom of the parabola through what is known, within reason.
             rise = new_value - value - slope if finite else -slope
             step = step * np.clip(-slope / (2 * rise + 1e-300), 0.2, 0.5)
@@ -78,7 +78,9 @@ def descend(
             return Descent(best[1], first_value - best[0], steps, bool(newton and promise < _LEVEL))
         if newton:
             newton.learn(step, new_gradient - gradient)
-        calm = calm + 1 if abs(value - new_value) < _TOLERANCE else 0
+        # An optax optimiser may begin with small steps, or with none.
+        starting = not newton and value > first_value - _TOLERANCE and np.abs(gradient).max() > _LEVEL
+        calm = calm + 1 if abs(value - new_value) < _TOLERANCE and not starting else 0
         here, value, gradient, steps = here + step, new_value, new_gradient, steps + 1
         best = (value, here) if value < best[0] else best
         on_step(value)
@@ -88,10 +90,11 @@ def descend(
     return Descent(best[1], first_value - best[0], steps, bool(calm >= _PATIENCE and promise < _LEVEL))
 
 
-def _proposer(loss: Loss, start: Vector, optimizer: optax.GradientTransformation) -> Proposer:
+def proposer(start: Vector, optimizer: optax.GradientTransformation) -> Proposer:
+    """The steps of any optax optimiser, from the loss, a point, and the value and gradient there."""
     transformation, state = optax.with_extra_args_support(optimizer), optimizer.init(start)
 
-    def propose(here: Vector, value: float, gradient: Vector) -> Vector:
+    def propose(loss: Loss, here: Vector, value: float, gradient: Vector) -> Vector:
         nonlocal state
         # A line search calls the loss inside its loop, which therefore must not be traced.
         at, slope, height = jax.device_put((here, gradient, np.float64(value)))

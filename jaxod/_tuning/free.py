@@ -63,6 +63,8 @@ def free_names(model: Model, free: str | Sequence[str] | None, scores_orbit: boo
         chosen = {name for given in wanted for name in (noise if given == "all" else expand(given, [*slots, *arrays]))}
     if not chosen:
         raise InputError("no parameter is free", f"Choose from: {', '.join([*slots, *arrays])}.")
+    if unbounded := [name for name in slots if name in chosen and not np.isfinite(slots[name].spec.bounds).all()]:
+        raise InputError(f"the bounds of {', '.join(unbounded)} are not finite", "Tuning needs a range.")
     return Names(tuple(filter(chosen.__contains__, slots)), tuple(each for each in arrays.items() if each[0] in chosen))
 
 

@@ -1,13 +1,14 @@
 """Large sets of values: early stopping on the held-out data, and a few arcs at a time."""
 
+import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import optax
 
-from jaxod._tuning.descent import Descent
+from jaxod._tuning.descent import Descent, proposer
 from jaxod._tuning.quasi_newton import Box
 from jaxod._tuning.scale import Vector
 
@@ -37,7 +38,7 @@ class EarlyStopping:
 
 
 def train(
-    loss_on: Callable[[Vector, Sequence[int]], tuple[float, Vector]],
+    loss_on: Callable[..., tuple[float, Vector]],
     batches: Iterator[list[int]],
     start: Vector,
     box: Box,
@@ -49,15 +50,15 @@ def train(
 ) -> Descent:
     """Adam, or the given optimiser, on one minibatch a step. A step whose gradient is not finite is taken back."""
     optimizer = optimizer or optax.adam(_LEARNING_RATE)
-    here, sound, state = start, start, optimizer.init(start)
+    here, sound, propose = start, start, proposer(start, optimizer)
     for step in range(1, max_steps + 1):
-        value, gradient = loss_on(here, next(batches))
+        loss = functools.partial(loss_on, arcs=next(batches))
+        value, gradient = loss(here)
         if math.isfinite(value) and np.isfinite(gradient).all():
-            change, state = optimizer.update(gradient, state, here)
-            sound, here = here, box.clip(here + np.asarray(change))
+            sound, here = here, box.clip(here + propose(loss, here, value, gradient))
             on_step(value)
         else:
-            here, state = sound, optimizer.init(sound)
+            here, propose = sound, proposer(sound, optimizer)
         if (step % max(steps_per_pass, _STEPS_BETWEEN_CHECKS) == 0 or step == max_steps) and stopping.is_over(here):
             return stopping.result(step, True)
     return stopping.result(max_steps, False)

@@ -69,6 +69,11 @@ def test_steps_that_are_not_finite_are_backed_off(optimizer):
     np.testing.assert_allclose(result.coordinates, CENTRE, atol=0.06)
 
 
+def test_an_optimiser_that_warms_up_is_waited_for():
+    result = minimum(bowl, [0.0, 0.0], optax.adam(lambda step: 0.1 * (step > 5)))
+    np.testing.assert_allclose(result.coordinates, CENTRE, atol=0.1)
+
+
 def test_a_start_that_is_not_finite_is_an_error():
     with pytest.raises(jaxod.JaxodError, match="not finite"):
         minimum(bowl_with_a_cliff, np.ones(2))

@@ -4,6 +4,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 import pytest
 
 import jaxod
@@ -137,6 +138,16 @@ def test_a_checkpoint_of_another_model_is_refused(tmp_path, change, message):
     jaxod.Navigator.load(tmp_path / "state", saved)
     with pytest.raises(jaxod.InputError, match=message):
         jaxod.Navigator.load(tmp_path / "state", other)
+
+
+def test_minibatches_take_an_optimiser_that_needs_the_loss():
+    def loss_on(here, arcs):
+        return float((here[0] - 1) ** 2), 2 * (here - 1)
+
+    stopping = EarlyStopping(lambda here: 100 * loss_on(here, None)[0], np.zeros(1), patience=1)
+    nowhere, optimizer = Box(*np.zeros((2, 0))), optax.polyak_sgd()
+    result = train(loss_on, minibatches(3, 1), np.zeros(1), nowhere, optimizer, stopping, 3, 20, lambda _: None)
+    assert result.coordinates[0] == pytest.approx(1.0, abs=0.01)
 
 
 def test_minibatches_stop_early_at_the_best_held_out_point():

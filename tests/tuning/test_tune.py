@@ -130,6 +130,14 @@ def test_mistakes_are_named(model, short_arc, options, message):
         jaxod.tune(model, short_arc, **options)
 
 
+def test_a_parameter_without_a_range_is_refused(short_arc):
+    class Endless(Lopsided):
+        size: float = jaxod.parameter(0.3, bounds=(0.0, np.inf))
+
+    with pytest.raises(jaxod.InputError, match=r"bounds of own\.size"):
+        jaxod.tune(jaxod.make_model(satellite="grace-a", errors={"own": Endless()}), short_arc, free="own")
+
+
 def test_a_diverged_run_is_not_tuned(model, arcs):
     scatter = np.random.default_rng(0).normal(0, 1e4, arcs[0].epochs.code.shape)
     scrambled = dataclasses.replace(arcs[0].epochs, code=arcs[0].epochs.code + scatter, phase=scatter[::-1].copy())
