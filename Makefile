@@ -8,14 +8,18 @@ unexport PYTHONDONTWRITEBYTECODE
 JAXOD_DATA ?= $(abspath $(wildcard ../shared/data))
 NOTEBOOKS := $(if $(JAXOD_DATA),notebooks,notebooks/[2-9]*.ipynb)
 
-.PHONY: demo test test-newest lint notebooks gpu-check
+.PHONY: demo test test-slow test-newest lint notebooks gpu-check
 
 demo: $(VENV)/installed
 	$(BIN)/jaxod demo
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile --durations 10
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" --durations 25
 	JAXOD_DATA="$(JAXOD_DATA)" $(BIN)/pytest -n 2 --nbmake --nbmake-timeout 600 $(NOTEBOOKS)
+
+# A dozen tests that each need a compilation of their own, and would take CI beyond 20 minutes.
+test-slow: $(VENV)/installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
 
 # Runs them, and stores their output and pictures.
 notebooks: $(VENV)/installed-dev

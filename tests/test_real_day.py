@@ -85,6 +85,7 @@ def test_tuning_needs_no_reference_orbit(score, command, tmp_path, method, limit
     assert tuned < min(limit, score(*BROADCAST, "--method", method)[0])
 
 
+@pytest.mark.slow
 def test_tuning_forgets_its_start():
     arc = jaxod.load_arc(data_files.GRACE_OBSERVATIONS, nav=data_files.GRACE_NAV)
     model, errors = jaxod.make_model(satellite="grace-a"), []
@@ -128,6 +129,7 @@ def test_cosmic_2_runs_across_its_gaps_and_agrees_with_itself():
     assert jaxod.compare(solutions[1], solutions[0]).position_rms_3d < 0.2
 
 
+@pytest.mark.slow
 def test_galileo_beats_gps_alone_on_real_broadcast_errors():
     """A simulated receiver at Sentinel-6A's height."""
     gnss = multi_gnss.real_gnss()

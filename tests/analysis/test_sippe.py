@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import jaxod
-from jaxod._arc import pad_arc
 from jaxod._constants import SPEED_OF_LIGHT
 from jaxod._formats.reading import read_navigation
 from jaxod._formats.rinex_clock import read_clocks
@@ -12,7 +11,7 @@ from jaxod._formats.rinex_clock import read_clocks
 
 def solve(method, observations, nav):
     model = jaxod.make_model(method, satellite="grace-a")
-    return model, jaxod.quick_jit(jaxod.run_filter)(model, pad_arc(jaxod.load_arc(observations, nav=nav), 488, 10))
+    return model, jaxod.quick_jit(jaxod.run_filter)(model, jaxod.load_arc(observations, nav=nav, channels=10))
 
 
 @pytest.fixture(scope="module")
@@ -85,6 +84,7 @@ def test_inputs_that_do_not_belong_together_are_refused(solved, sources, tmp_pat
 
 
 @pytest.mark.filterwarnings("ignore:.*no healthy, valid ephemeris")
+@pytest.mark.slow
 def test_the_real_day(data):
     """Wang, Gong and Liu (2015) find about 50 cm left with code alone, and 20 cm with phase and sippe states."""
     folder = data / "grace-a-2007-080"

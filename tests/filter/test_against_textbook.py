@@ -8,6 +8,8 @@ from jaxod._filter.configuration import make_layout
 from jaxod._runtime.compilation import quick_jit
 from tests.filter.textbook import textbook_filter, textbook_smoother
 
+pytestmark = pytest.mark.optimised
+
 
 @pytest.fixture(scope="module", params=["phase-sippe", "geometric"])
 def model(request):
@@ -75,6 +77,7 @@ def test_the_paper_has_13_states_and_two_a_channel(short_arc):
     assert make_layout(jaxod.make_model("phase-sippe", satellite="grace-a"), short_arc.setup, 10).size == 13 + 2 * 10
 
 
+@pytest.mark.slow
 def test_gradient_equals_differences_of_the_exact_filter(model, short_arc, solution):
     names = ("sippe.rate.G", "dmc.sigma.along", "noise.code")
     values = {name: model.parameters()[name] for name in names}

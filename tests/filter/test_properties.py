@@ -69,6 +69,7 @@ def test_covariance_stays_symmetric_and_positive(solution):
     assert np.linalg.eigvalsh(correlation).min() > 0
 
 
+@pytest.mark.slow
 def test_gradient_equals_finite_differences_and_ignores_empty_channels(model, load):
     arc, differentiate = load(), quick_jit(value_and_gradient)
     gradient = differentiate(model, arc)[1]

@@ -63,6 +63,7 @@ def test_outages_and_manoeuvres_are_reported_and_overcome(request, run, case):
     assert result.recovery <= 1800
 
 
+@pytest.mark.slow
 def test_one_frequency_copes_with_a_cheap_receiver(data):
     case = robustness.GROSS_ERRORS["0.5 m more noise on each code"]
     result = outcome(jaxod.make_model(satellite="grace-a"), robustness.real_flight(), case, single_frequency=True)

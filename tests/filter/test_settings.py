@@ -16,6 +16,7 @@ def real(data):
     return jaxod.load_arc(GRACE_OBSERVATIONS, nav=GRACE_NAV)
 
 
+@pytest.mark.slow
 def test_a_short_step_raises_no_alarm_and_loses_nothing(tmp_path):
     files = jaxod.simulate(tmp_path, duration=7200.0, step=1.0, seed=1, faults=False)
     arcs = (jaxod.load_arc(files.observations, nav=files.nav, step=step) for step in (1, 30))

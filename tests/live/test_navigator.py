@@ -31,6 +31,7 @@ def thinned(observations, every):
     )
 
 
+@pytest.mark.slow
 def test_real_day_with_a_restart_at_noon_gives_the_batch_orbit(data, model, tmp_path):
     """At 30 s, which takes under half the time of the file's 10 s."""
     day = data / "grace-a-2007-080"

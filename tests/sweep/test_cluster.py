@@ -108,6 +108,7 @@ def test_a_sweep_outlives_a_killed_worker(cluster, manifest, swept, tmp_path):
     assert [worker.poll() is None for worker in workers] == [False, True]
 
 
+@pytest.mark.slow
 def test_many_day_tuning_equals_the_local_one_and_names_bad_days(cluster, own_mission, swept, capsys):
     (own_mission / "002/navigation.rnx.gz").unlink()
     (own_mission / "start.toml").write_text('method = "phase-sippe"\ndmc.sigma = 2e-6\n')

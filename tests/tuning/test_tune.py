@@ -86,6 +86,7 @@ def test_true_values_are_found_within_their_errors(tuned):
     assert tuned.held_out_score[1] > tuned.held_out_score[0]
 
 
+@pytest.mark.slow
 def test_stacked_arcs_tune_like_a_list(model, arcs, tuned):
     stacked = jaxod.tune(model, jaxod.stack_arcs(arcs), horizon=300.0)
     assert stacked.model.parameters() == pytest.approx(tuned.model.parameters())
@@ -107,6 +108,7 @@ class Lopsided(jaxod.RangeError):
         return jnp.array([1.0, 0.0]) * (self.size + 1e-6 * self.faint) * link.sin_elevation
 
 
+@pytest.mark.slow
 def test_a_users_parameters_are_tuned_and_flagged(arcs):
     own = {"lopsided": Lopsided()}
     model = jaxod.make_model("phase-sippe", satellite="grace-a", forces={"gravity": None}, params=TRUTH, errors=own)
