@@ -64,7 +64,7 @@ class Figures(NamedTuple):
 TITLES = ("Launches an epoch", "Data-dependent loops an epoch", "MB a run")
 # The grid also judges each epoch's status in its loop. Its launches and the gradient's figures are no goals: they
 # catch growth.
-LIMITS = {"batch": Figures(150, 1, 30), "grid": Figures(190, 1, 3), "gradient": Figures(1000, 4, 600)}
+LIMITS = {"batch": Figures(150, 1, 30), "grid": Figures(190, 1, 3), "gradient": Figures(400, 1, 600)}
 
 
 def gradient(model: jaxod.Model, arc: jaxod.Arc) -> Any:

@@ -49,13 +49,13 @@ class Divergence(eqx.Module):
         1e5, bounds=(1.0, 1e7), unit="m", help="formal error at which observations no longer hold the orbit"
     )
     phase_tag_tolerance: Float[Array, ""] = parameter(
-        6e-4, bounds=(1e-5, 1e3), unit="s", help="error of the time tags that 2.3 m along the GNSS orbits would mimic"
+        8e-4, bounds=(1e-5, 1e3), unit="s", help="error of the time tags that 3 m along the GNSS orbits would mimic"
     )
     code_tag_tolerance: Float[Array, ""] = parameter(
         3e-3, bounds=(1e-5, 1e3), unit="s", help="the same by the codes, whose errors are larger and last for a pass"
     )
     tag_gate: Float[Array, ""] = parameter(
-        60.0, bounds=(1.0, 1e6), unit="sigma", help="sum of the evidence beyond a tolerance at which the tags are wrong"
+        90.0, bounds=(1.0, 1e6), unit="sigma", help="sum of the evidence beyond a tolerance at which the tags are wrong"
     )
 
     def symptoms(
