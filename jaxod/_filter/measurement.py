@@ -13,6 +13,7 @@ from jaxod._component import require_shape
 from jaxod._filter.configuration import Configuration
 from jaxod._filter.layout import KINEMATIC, Block, Layout
 from jaxod._filter.tracking import Tracking
+from jaxod._kalman.steps import transposed
 from jaxod._observation.error import Link
 from jaxod._observation.geometry import Geometry, model_ranges
 
@@ -44,7 +45,7 @@ class Partials(NamedTuple):
 
         def sparse() -> Array:
             shared = np.r_[tuple(block.span for block in layout.blocks if block.per != "satellite")]
-            total = (design[:, shared] @ matrix[shared]).reshape(layout.kinds, layout.channels, -1)
+            total = (transposed(design.T[shared]) @ matrix[shared]).reshape(layout.kinds, layout.channels, -1)
             partials, slot = self.errors * (tracking.slot >= 0)[None, :, None], jnp.maximum(tracking.slot, 0)
             for index, block in own.items():
                 rows = matrix.at[block.start + slot].get(mode="promise_in_bounds")

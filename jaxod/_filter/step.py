@@ -73,7 +73,7 @@ def filter_step(configuration: Configuration, estimate: Estimate, epoch: Epoch) 
     innovations = Innovations(
         tracking,
         measured.innovation,
-        add_diagonal(design @ transposed(cross_covariance), noise_variance.ravel()),
+        add_diagonal(cross_covariance @ transposed(design), noise_variance.ravel()),
         noise_variance,
         design[:, np.r_[:KINEMATIC, layout.ambiguities]],
         measured.present & measured.geometry.clear[None],
