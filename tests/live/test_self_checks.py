@@ -36,7 +36,7 @@ def test_late_tags_are_named_and_outlast_a_restart(model, mission, epochs, feed,
     navigator = Navigator(model)
     navigator.add_ephemeris(mission.nav)
     with pytest.warns(JaxodWarning) as said:
-        estimate = feed(navigator, [(time + 20 * MILLISECOND, *rest) for time, *rest in epochs[:90]])[-1]
+        estimate = feed(navigator, [(time + 20 * MILLISECOND, *rest) for time, *rest in epochs[:150]])[-1]
     assert estimate.status == Status.BAD_TIME_TAGS
     assert re.search(r"time tags are about (19|20)\S* ms late", str(said[-1].message))
     navigator.save(tmp_path / "state.npz")
