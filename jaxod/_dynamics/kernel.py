@@ -1,10 +1,4 @@
-"""Runs a loop of small operations as one piece of machine code.
-
-XLA:CPU dispatches each operation of each iteration by itself, except in calls marked `xla_cpu_small_call`, which is
-how it speeds up tiny loops. It compiles such a call only if the call uses all its arguments, ends in a tuple and holds
-nothing that goes to a library. JAX's transformations split and rebuild calls, so the marked one sits behind a
-primitive, where they cannot reach it.
-"""
+"""A function of a short vector that a CPU runs as one kernel, however large the batch, and with its derivatives."""
 
 import functools
 from collections.abc import Callable
@@ -13,10 +7,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax.core import ShapedArray
-from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
 from jaxtyping import Array, Float
+
+from jaxod._runtime.one_kernel import call_as_one_kernel
 
 OfVector = Callable[[Float[Array, " inputs"]], Float[Array, "*outputs"]]
 
@@ -46,13 +41,10 @@ def _run_plainly(vectors: Array, *, elsewhere: OfVector, shape: tuple[int, ...],
 
 
 def _run_marked(vectors: Array, *, on_cpu: OfVector, shape: tuple[int, ...], **_: Any) -> Array:
-    @jax.jit
-    def in_two_parts(rows: Array) -> list[Array]:
-        return jnp.split(jax.vmap(on_cpu)(rows), [1], axis=1)
-
-    parts = in_two_parts(vectors.reshape(-1, vectors.shape[-1]))
-    marked = set_xla_metadata(parts, xla_cpu_small_call="true", inlineable="false")
-    return jnp.concatenate(marked, axis=1).reshape(*vectors.shape[:-1], *shape)
+    rows = vectors.reshape(-1, vectors.shape[-1])
+    result = ShapedArray((len(rows), *shape), vectors.dtype)
+    (values,) = call_as_one_kernel(lambda rows: [jax.vmap(on_cpu)(rows)], [rows], [result])
+    return values.reshape(*vectors.shape[:-1], *shape)
 
 
 def _result_type(vectors: ShapedArray, *, shape: tuple[int, ...], **_: Any) -> ShapedArray:

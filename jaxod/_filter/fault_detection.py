@@ -36,7 +36,7 @@ class FaultTests(NamedTuple):
         design, used = self.innovations.design, editing.used.ravel()
         codes, phases = np.eye(len(used), editing.used.shape[1]), design[:, KINEMATIC:]
         common = _common_faults(design[:, CLOCK], phases.sum(axis=1), phases.size > 0)
-        columns = jnp.where(used[:, None], jnp.column_stack([codes, phases, *common, values]), 0.0)
+        columns = jnp.column_stack([codes, phases, *common, jnp.where(used, values, 0.0)])
         white = product(whitener(covariance, used), columns)
         return product(transposed(white), white)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxod._arc import Epoch
 from jaxod._component import require_shape
@@ -75,11 +75,11 @@ def measure(
     model, layout = configuration.model, configuration.layout
     kinds = layout.kinds
     geometry = _linearised_ranges(configuration, state[:KINEMATIC], derivatives, epoch, last_wind_up)
-    blocks, selectors = layout.error_blocks, _selectors(configuration.tracking(epoch))
+    blocks = layout.error_blocks
 
     def in_channels(block: Block) -> Float[Array, " channels"]:
         if block.per == "satellite":
-            return jnp.sum(selectors[block.per] * state[None, block.span], axis=1)
+            return of_satellites(state, block, epoch.slot)
         return jnp.broadcast_to(state[block.span], layout.channels)
 
     def errors(values: Float[Array, " blocks"], link: Link) -> tuple[Array, Array]:
@@ -100,6 +100,15 @@ def measure(
     innovation = jnp.where(present, observed - geometry.range[None] - error, 0.0)
     variance = jax.vmap(variances, out_axes=1)(geometry.link)
     return Measurement(innovation, Partials(geometry.partials, partials), variance, present, geometry)
+
+
+def of_satellites(
+    values: Float[Array, " states"], block: Block, slot: Int[Array, " channels"]
+) -> Float[Array, " channels"]:
+    """Each channel's element of a state per satellite; zero in an empty channel."""
+    return jnp.where(
+        slot >= 0, values.at[block.start + slot].get(mode="promise_in_bounds", wrap_negative_indices=False), 0.0
+    )
 
 
 def _selectors(tracking: Tracking) -> dict[str, Bool[Array, "channels _"]]:

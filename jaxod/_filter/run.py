@@ -1,7 +1,9 @@
 """The filter over a whole arc: one scan."""
 
 import dataclasses
+import functools
 import math
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -13,16 +15,20 @@ from jaxtyping import Array, Float, Int
 
 from jaxod._arc import Arc, Epoch
 from jaxod._dynamics.integrator import COSTLY
+from jaxod._dynamics.vectors import rotate
 from jaxod._earth.orientation_error import orbit_covariances
 from jaxod._filter.configuration import Configuration, configure_for, make_layout
 from jaxod._filter.flags import Flag, Status
 from jaxod._filter.layout import ORBIT, POSITION, VELOCITY, Layout
+from jaxod._filter.measurement import of_satellites
 from jaxod._filter.parts import Parts
 from jaxod._filter.replay import Estimates, replay
 from jaxod._filter.screening import Editing
 from jaxod._filter.solution import Solution
-from jaxod._filter.status import flags, is_sound, run_status
+from jaxod._filter.status import epoch_statuses, flags, is_sound, run_status
 from jaxod._filter.step import Estimate, Record, filter_step, first_estimate
+from jaxod._filter.time_tags import TagDoubt
+from jaxod._runtime.few_kernels import few_kernels
 from jaxod._runtime.precision import require_float64
 
 # A fault is taken to strike one observation in a thousand, and to spread it by the 100 m of a restarted ambiguity.
@@ -43,7 +49,7 @@ def run_filter(model: Parts, arc: Arc, *, editing: Solution | None = None) -> So
     """
     require_float64()
     if editing is None:
-        return assemble(model, arc, record_run(model, arc))
+        return few_kernels(lambda: assemble(model, arc, record_run(model, arc)))
     return revised(model, arc, editing, replay(model, arc, editing))
 
 
@@ -73,15 +79,16 @@ def record_run(model: Parts, arc: Arc) -> Record:
         return None, (record._replace(**dict.fromkeys(small)), vectors)  # type: ignore[arg-type]
 
     records, vectors = scan_filter(configure_for(model, arc), arc, keep)
-    return records._replace(
-        **eqx.combine(*(jax.vmap(each)(vector) for each, vector in zip(restore, vectors, strict=True)))
-    )
+    return records._replace(**few_kernels(lambda *rows: eqx.combine(*map(operator.call, restore, rows)), *vectors))
 
 
-def assemble(model: Parts, arc: Arc, records: Record) -> Solution:
+def assemble(model: Parts, arc: Arc, records: Record, judged: tuple[Array, TagDoubt] | None = None) -> Solution:
+    """`judged` holds each epoch's status and doubt of the time tags, if the scan has found them already."""
     epochs, editing = arc.epochs, records.editing
-    fates = jax.vmap(flags)(records, epochs)
-    status, time_tag_error = run_status(model.divergence, arc.setup.step, records, epochs, fates)
+    fates = few_kernels(flags, records, epochs)
+    status, time_tag_error = run_status(
+        *judged or epoch_statuses(model.divergence, arc.setup.step, records, epochs, fates)
+    )
     return Solution(
         time=epochs.time,
         valid=epochs.running,
@@ -109,30 +116,42 @@ def revised(model: Parts, arc: Arc, solution: Solution, estimates: Estimates) ->
     return dataclasses.replace(solution, status=status, smoothed=False, **fields)
 
 
-def editing_price(fates: Int[Array, "epochs 2 channels"], editing: Editing) -> Float[Array, " epochs"]:
+def editing_price(fates: Int[Array, "*epochs 2 channels"], editing: Editing) -> Float[Array, "*epochs"]:
     """What each epoch's editing costs in log-likelihood, so that rejecting data never pays."""
-    rejected = jnp.sum((fates == Flag.OUTLIER) | (fates == Flag.EXCLUDED), axis=(1, 2))
-    restarts = jnp.sum(fates == Flag.SLIP, axis=(1, 2)) + editing.clock_jump + editing.manoeuvre
+    rejected = jnp.sum((fates == Flag.OUTLIER) | (fates == Flag.EXCLUDED), axis=(-2, -1))
+    restarts = jnp.sum(fates == Flag.SLIP, axis=(-2, -1)) + editing.clock_jump + editing.manoeuvre
     price = _REJECTION_PRICE * rejected + _FAULT_PRICE * restarts
     if editing.weights is None:
         return price
     weights = jnp.where(editing.used, jnp.maximum(editing.weights, 1e-12), 1.0)
-    return price + _WEIGHT_FREEDOM / 2 * jnp.sum(weights - 1 - jnp.log(weights), axis=(1, 2))
+    return price + _WEIGHT_FREEDOM / 2 * jnp.sum(weights - 1 - jnp.log(weights), axis=(-2, -1))
 
 
 def _estimated(
     model: Parts, arc: Arc, estimates: Record | Estimates, fates: Int[Array, "epochs 2 channels"], editing: Editing
 ) -> dict[str, Any]:
     """The fields of a `Solution` that follow the model even where the editing is held."""
-    layout, epochs = make_layout(model, arc.setup, arc.epochs.slot.shape[-1]), arc.epochs
-    state = jnp.where(epochs.running[:, None], estimates.state, 0.0)
-    position, velocity = state[:, POSITION], state[:, VELOCITY]
-    relative_velocity = velocity - jnp.cross(epochs.environment.spin, position)
+    layout = make_layout(model, arc.setup, arc.epochs.slot.shape[-1])
+    fields, used = few_kernels(functools.partial(_epoch_fields, layout), estimates, arc.epochs, fates, editing)
+    return fields | {
+        "log_likelihood": fields["log_likelihood"].sum(),
+        "chi_square": estimates.chi_square.sum() / jnp.maximum(used.sum(), 1),
+        "method": model.method,
+        "_layout": layout,
+    }
+
+
+def _epoch_fields(
+    layout: Layout, estimates: Record | Estimates, epoch: Epoch, fates: Int[Array, "2 channels"], editing: Editing
+) -> tuple[dict[str, Any], Int[Array, ""]]:
+    """And how many observations it used."""
+    state, environment = jnp.where(epoch.running, estimates.state, 0.0), epoch.environment
+    position, velocity = state[POSITION], state[VELOCITY]
 
     def by_kind(rows: Array) -> Array:
-        return jnp.where(fates != Flag.ABSENT, jnp.pad(rows, ((0, 0), (0, 2 - rows.shape[1]), (0, 0))), 0.0)
+        return jnp.where(fates != Flag.ABSENT, jnp.pad(rows, ((0, 2 - len(rows)), (0, 0))), 0.0)
 
-    covariance, covariance_fixed = orbit_covariances(epochs.environment, state[:, ORBIT], estimates.orbit_covariance)
+    covariance, covariance_fixed = orbit_covariances(environment, state[ORBIT], estimates.orbit_covariance)
     positive = estimates.variance > 0
     sigma = jnp.where(positive, jnp.sqrt(jnp.where(positive, estimates.variance, 1.0)), 0.0)
     return {
@@ -140,29 +159,23 @@ def _estimated(
         "velocity": velocity,
         "covariance": covariance,
         "covariance_fixed": covariance_fixed,
-        "position_fixed": jnp.sum(epochs.environment.to_fixed * position[:, None], axis=-1),
-        "velocity_fixed": jnp.sum(epochs.environment.to_fixed * relative_velocity[:, None], axis=-1),
-        "states": _by_name(layout, state, epochs.slot),
-        "sigmas": _by_name(layout, sigma, epochs.slot),
+        "position_fixed": rotate(environment.to_fixed, position),
+        "velocity_fixed": rotate(environment.to_fixed, velocity - jnp.cross(environment.spin, position)),
+        "states": _by_name(layout, state, epoch.slot),
+        "sigmas": _by_name(layout, sigma, epoch.slot),
         "residuals": by_kind(estimates.residual),
         "normalised_innovations": by_kind(estimates.normalised),
-        "log_likelihood": jnp.sum(estimates.log_likelihood - editing_price(fates, editing)),
-        "chi_square": estimates.chi_square.sum() / jnp.maximum(jnp.sum(fates == Flag.USED), 1),
-        "method": model.method,
-        "_layout": layout,
-    }
+        "log_likelihood": estimates.log_likelihood - editing_price(fates, editing),
+    }, jnp.sum(fates == Flag.USED)
 
 
-def _by_name(
-    layout: Layout, values: Float[Array, "epochs states"], slot: Int[Array, "epochs channels"]
-) -> dict[str, Array]:
+def _by_name(layout: Layout, values: Float[Array, " states"], slot: Int[Array, " channels"]) -> dict[str, Array]:
     named = {}
     for block in layout.blocks:
         if block.per == "satellite":
-            own = jnp.take_along_axis(values[:, block.span], jnp.maximum(slot, 0), axis=1)
-            named[block.name] = jnp.where(slot >= 0, own, 0.0)
+            named[block.name] = of_satellites(values, block, slot)
         elif block.per == "pass":
-            named[block.name] = values[:, block.span]
+            named[block.name] = values[block.span]
         elif block.size == 1:
-            named[block.name] = values[:, block.start]
+            named[block.name] = values[block.start]
     return named

@@ -100,7 +100,7 @@ class Innovations(NamedTuple):
         It is free of the receiver's clock, and of the observation's own weight. Untested and failed ones give 0.
         """
         values, covariance = edited(self, editing)
-        inverse = whitener(covariance, editing.used.ravel()) * editing.used.ravel()[None]
+        inverse = whitener(covariance, editing.used.ravel())
         normalised = leave_one_out(inverse, inverse @ values, self.noise_variance, editing)[0]
         return jnp.where(editing.tested & ~editing.failed, normalised, 0.0)
 
@@ -139,15 +139,15 @@ def added_noise(noise_variance: Float[Array, "kinds channels"], editing: Editing
 
 
 def leave_one_out(
-    masked_whitener: Float[Array, "rows rows"],
+    inverse_factor: Float[Array, "rows rows"],
     white_innovation: Float[Array, " rows"],
     noise_variance: Float[Array, "kinds channels"],
     editing: Editing,
 ) -> tuple[Float[Array, "kinds channels"], Float[Array, "kinds channels"]]:
     """Each innovation given all the others, normalised; and the inverse of its variance at a weight of one."""
-    precision = jnp.sum(masked_whitener**2, axis=0).reshape(editing.used.shape)
+    precision = jnp.sum(inverse_factor**2, axis=0).reshape(editing.used.shape)
     variance = 1 / (precision + ~editing.used)
-    innovation = (white_innovation @ masked_whitener).reshape(precision.shape) * variance
+    innovation = (white_innovation @ inverse_factor).reshape(precision.shape) * variance
     if editing.weights is not None:
         variance = jnp.maximum(variance + editing.floor - added_noise(noise_variance, editing), noise_variance)
     return innovation / jnp.sqrt(variance), editing.used / variance

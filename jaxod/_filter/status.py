@@ -26,6 +26,9 @@ from jaxod._filter.time_tags import (
     ranges_of,
     stride,
 )
+from jaxod._runtime.few_kernels import few_kernels
+
+_WORST_FIRST = [Status.NOT_FINITE, Status.BAD_TIME_TAGS, Status.DIVERGED, Status.OK]
 
 
 def flags(record: Record, epoch: Epoch) -> Int[Array, "2 channels"]:
@@ -58,6 +61,14 @@ def new_tag_watch(channels: int) -> TagWatch:
     return TagWatch(no_tag_doubt(), ranges, ranges.breaks)
 
 
+class Findings(NamedTuple):
+    """What an epoch shows by itself."""
+
+    symptoms: Symptoms
+    sound: Bool[Array, ""]
+    has_data: Bool[Array, ""]
+
+
 def epoch_status(
     rule: Divergence,
     step: float,
@@ -68,50 +79,64 @@ def epoch_status(
     fates: Int[Array, "2 channels"],
 ) -> tuple[Doubt, TagWatch, Int[Array, ""]]:
     """What is remembered after an epoch with these flags, and its `Status`."""
-    doubt, diverged = rule.judge(step, doubt, _symptoms(rule, record, fates))
     now = ranges_of(record, epoch, watch.breaks + phase_breaks(epoch))
-    tag_doubt, bad_tags = judge_tags(rule, watch.doubt, fit_tag_error(step, watch.earlier, now, record, epoch))
-    watch = TagWatch(
-        tag_doubt, jax.tree.map(functools.partial(jnp.where, is_due(step, epoch)), now, watch.earlier), now.breaks
-    )
-    return doubt, watch, _status(is_sound(record.state, record.variance), bad_tags, diverged, fates)
+    fit = fit_tag_error(step, watch.earlier, now, record, epoch)
+    doubt, tag_doubt, status = _judge(rule, step, doubt, watch.doubt, _findings(rule, record, fates), fit)
+    earlier = jax.tree.map(functools.partial(jnp.where, is_due(step, epoch)), now, watch.earlier)
+    return doubt, TagWatch(tag_doubt, earlier, now.breaks), status
 
 
-def run_status(
+def epoch_statuses(
     rule: Divergence, step: float, records: Record, epochs: Epoch, fates: Int[Array, "epochs 2 channels"]
-) -> tuple[Int[Array, ""], Float[Array, ""]]:
-    """The worst of the epochs', except that any data at all are enough; and how late the time tags are, if wrong."""
+) -> tuple[Int[Array, " epochs"], TagDoubt]:
+    """Those of a whole run, with the doubt of the tags. Little of this is in sequence, which suits an accelerator."""
     rule, records, epochs = jax.lax.stop_gradient((rule, records, epochs))
-    symptoms = jax.vmap(functools.partial(_symptoms, rule))(records, fates)
-    ranges = jax.vmap(ranges_of)(records, epochs, jnp.cumsum(phase_breaks(epochs), axis=0))
-    earlier = jax.tree.map(
-        lambda leaf: jnp.concatenate([jnp.zeros_like(leaf[: stride(step)]), leaf[: -stride(step)]]), ranges
-    )
-    fits = jax.vmap(functools.partial(fit_tag_error, step))(earlier, ranges, records, epochs)
+    span = stride(step)
 
-    def judge(doubts: tuple[Doubt, TagDoubt], each: tuple[Symptoms, Fit]) -> tuple[tuple[Doubt, TagDoubt], Any]:
-        doubt, diverged = rule.judge(step, doubts[0], each[0])
-        tag_doubt, bad_tags = judge_tags(rule, doubts[1], each[1])
-        return (doubt, tag_doubt), (diverged, bad_tags, tag_doubt.error)
+    def look(record: Record, epoch: Epoch, own: Array) -> tuple[Findings, Ranges]:
+        return _findings(rule, record, own), ranges_of(record, epoch, phase_breaks(epoch).astype(np.int32))
 
-    diverged, bad_tags, errors = jax.lax.scan(judge, (no_doubt(), no_tag_doubt()), (symptoms, fits))[1]
-    counted = bad_tags & (fits.weight.sum(axis=1) > 0)
-    status = _status(is_sound(records.state, records.variance), bad_tags.any(), diverged.any(), fates)
-    return status, jnp.sum(counted * errors) / jnp.maximum(counted.sum(), 1)
+    findings, ranges = few_kernels(look, records, epochs, fates)
+    recent = jax.lax.reduce_window(ranges.breaks, np.int32(0), jax.lax.add, (span, 1), (1, 1), [(span - 1, 0), (0, 0)])
+
+    def fit(index: Array, now: Ranges, record: Record, epoch: Epoch) -> Fit:
+        earlier = jax.tree.map(lambda leaf: leaf[jnp.maximum(index - span, 0)], ranges)
+        earlier = earlier._replace(present=earlier.present & (index >= span), breaks=jnp.zeros_like(now.breaks))
+        return fit_tag_error(step, earlier, now, record, epoch)
+
+    fits = few_kernels(fit, jnp.arange(len(fates)), ranges._replace(breaks=recent), records, epochs)
+
+    def judge(doubts: tuple[Doubt, TagDoubt], each: tuple[Findings, Fit]) -> tuple[tuple[Doubt, TagDoubt], Any]:
+        doubt, tag_doubt, status = _judge(rule, step, *doubts, *each)
+        return (doubt, tag_doubt), (status, tag_doubt)
+
+    return jax.lax.scan(judge, (no_doubt(), no_tag_doubt()), (findings, fits))[1]
 
 
-def _symptoms(rule: Divergence, record: Record, fates: Int[Array, "2 channels"]) -> Symptoms:
-    return rule.symptoms(fates, record.residual[0], record.editing.manoeuvre, record.variance[POSITION].sum())
+def run_status(statuses: Int[Array, " epochs"], tag_doubts: TagDoubt) -> tuple[Int[Array, ""], Float[Array, ""]]:
+    """The worst of the epochs', except that any data at all are enough; and how late the time tags are, if wrong."""
+    tested = jnp.diff(tag_doubts.weight.sum(axis=1), prepend=0.0) != 0
+    counted = tested & (statuses == Status.BAD_TIME_TAGS)
+    error = jnp.sum(jnp.where(counted, tag_doubts.error, 0.0)) / jnp.maximum(counted.sum(), 1)
+    return _worst([(statuses == each).any() for each in _WORST_FIRST]), error
 
 
-def _status(
-    sound: Bool[Array, ""],
-    bad_tags: Bool[Array, ""],
-    diverged: Bool[Array, ""],
-    fates: Int[Array, "*epochs 2 channels"],
-) -> Int[Array, ""]:
-    faults = [~sound, bad_tags, diverged, ~(fates == Flag.USED).any()]
-    return jnp.select(faults, [Status.NOT_FINITE, Status.BAD_TIME_TAGS, Status.DIVERGED, Status.NO_DATA], Status.OK)
+def _findings(rule: Divergence, record: Record, fates: Int[Array, "2 channels"]) -> Findings:
+    symptoms = rule.symptoms(fates, record.residual[0], record.editing.manoeuvre, record.variance[POSITION].sum())
+    return Findings(symptoms, is_sound(record.state, record.variance), (fates == Flag.USED).any())
+
+
+def _judge(
+    rule: Divergence, step: float, doubt: Doubt, tag_doubt: TagDoubt, findings: Findings, fit: Fit
+) -> tuple[Doubt, TagDoubt, Int[Array, ""]]:
+    doubt, diverged = rule.judge(step, doubt, findings.symptoms)
+    tag_doubt, bad_tags = judge_tags(rule, tag_doubt, fit)
+    return doubt, tag_doubt, _worst([~findings.sound, bad_tags, diverged, findings.has_data])
+
+
+def _worst(holds: list[Bool[Array, ""]]) -> Int[Array, ""]:
+    """`holds` is in the order of `_WORST_FIRST`."""
+    return jnp.select(holds, _WORST_FIRST, Status.NO_DATA)
 
 
 def is_sound(state: Float[Array, "*epochs states"], variance: Float[Array, "*epochs states"]) -> Bool[Array, ""]:

@@ -107,8 +107,9 @@ def add_diagonal(matrix: Float[Array, "n n"], diagonal: Float[Array, " n"]) -> F
 
 
 def whitener(covariance: Float[Array, "rows rows"], used: Bool[Array, " rows"]) -> Float[Array, "rows rows"]:
-    """The inverse Cholesky factor of the used rows and columns; the others hold the identity."""
-    return _inverse_factor(jnp.where(used[:, None] & used[None], covariance, np.eye(len(used))))
+    """The inverse Cholesky factor of the used rows and columns; the others are zero."""
+    inverse = _inverse_factor(jnp.where(used[:, None] & used[None], covariance, np.eye(len(used))))
+    return jnp.where(used[None], inverse, 0.0)
 
 
 @jax.custom_jvp
@@ -155,8 +156,8 @@ def correct(
     The covariance loses a Gram matrix, which keeps it symmetric to the last bit.
     """
     inverse = whitener(innovation_covariance, used)
-    masked = jnp.where(used[None], inverse, 0.0)
-    cross, white = wide_product(masked, cross_covariance), masked @ jnp.where(used, innovation, 0.0)
+    cross, white = wide_product(inverse, cross_covariance), inverse @ jnp.where(used, innovation, 0.0)
     chi_square = jnp.sum(white**2)
-    log_density = jnp.sum(jnp.log(jnp.diagonal(inverse))) - 0.5 * (chi_square + used.sum() * math.log(2 * math.pi))
-    return Correction(white @ cross, covariance - _gram(cross), log_density, chi_square, masked, white, cross)
+    log_determinant = jnp.sum(jnp.log(jnp.where(used, jnp.diagonal(inverse), 1.0)))
+    log_density = log_determinant - 0.5 * (chi_square + used.sum() * math.log(2 * math.pi))
+    return Correction(white @ cross, covariance - _gram(cross), log_density, chi_square, inverse, white, cross)

@@ -1,6 +1,5 @@
 """A run's row of the table, reduced where the filter runs. Only a few numbers a run come back from the device."""
 
-import dataclasses
 import math
 from typing import Any, NamedTuple
 
@@ -17,7 +16,7 @@ from jaxod._earth.frames import orbit_axes
 from jaxod._filter.configuration import configure_for
 from jaxod._filter.diagnosis import Evidence, evidence
 from jaxod._filter.divergence import Doubt
-from jaxod._filter.flags import Flag, Status
+from jaxod._filter.flags import Flag
 from jaxod._filter.layout import KINEMATIC, POSITION
 from jaxod._filter.run import assemble, run_filter, scan_filter
 from jaxod._filter.solution import Solution
@@ -25,8 +24,7 @@ from jaxod._filter.status import TagWatch, epoch_status, flags, new_tag_watch, n
 from jaxod._filter.step import Record
 from jaxod._formats.orbits import Orbits
 from jaxod._model.model import Model
-
-_WORST_FIRST = [Status.NOT_FINITE, Status.BAD_TIME_TAGS, Status.DIVERGED, Status.OK]
+from jaxod._runtime.few_kernels import few_kernels
 
 
 class Track(NamedTuple):
@@ -91,6 +89,10 @@ def solution_and_scores(model: Model, day: ScoredDay) -> tuple[Solution | None, 
 
 def scores_alone(model: Model, day: ScoredDay) -> tuple[Solution | None, Scores]:
     """In a tenth of the memory. Each epoch is judged at once, as in live use, so that little has to outlive it."""
+    return None, few_kernels(lambda: _scores_of_judged_epochs(model, day))
+
+
+def _scores_of_judged_epochs(model: Model, day: ScoredDay) -> Scores:
     arc, configuration = day.arc, configure_for(model, day.arc)
 
     def judge(doubts: tuple[Doubt, TagWatch], record: Record, epoch: Epoch) -> tuple[Any, Any]:
@@ -103,14 +105,8 @@ def scores_alone(model: Model, day: ScoredDay) -> tuple[Solution | None, Scores]
     records, variance, statuses, tag_doubts = scan_filter(configuration, arc, judge, start)
     # The compiler drops all that the scores do not use, and the zeros for the other states take no memory.
     state = jnp.pad(records.state, ((0, 0), (0, configuration.layout.size - KINEMATIC)))
-    tested = jnp.diff(tag_doubts.weight.sum(axis=1), prepend=0.0) != 0
-    bad_tags = tested & (statuses == Status.BAD_TIME_TAGS)
-    solution = dataclasses.replace(
-        assemble(model, arc, records._replace(state=state)),
-        status=jnp.select([(statuses == each).any() for each in _WORST_FIRST], _WORST_FIRST, Status.NO_DATA),
-        time_tag_error=jnp.sum(jnp.where(bad_tags, tag_doubts.error, 0.0)) / jnp.maximum(bad_tags.sum(), 1),
-    )
-    return None, reduce_to_scores(solution, day, variance)
+    solution = assemble(model, arc, records._replace(state=state), (statuses, tag_doubts))
+    return reduce_to_scores(solution, day, variance)
 
 
 def reduce_to_scores(solution: Solution, day: ScoredDay, variance: Float[Array, " epochs"] | None = None) -> Scores:

@@ -118,7 +118,7 @@ class Space:
 
     @property
     def box(self) -> Box:
-        return Box(self.scale.level(self.scale.lower), self.scale.level(self.scale.upper))
+        return Box(*self.scale.limits)
 
     def fitted_to(self, gradient: Vector) -> "Space":
         """With finer coordinates for an array whose unit is far too coarse, such as one in m/s^2."""
@@ -133,9 +133,7 @@ class Space:
 
     def values(self, coordinates: Vector) -> tuple[Vector, Vector]:
         """The values, and their derivatives by the coordinates."""
-        numbers = np.clip(
-            self.scale.at_level(self.box.clip(coordinates)[: self.count]), self.scale.lower, self.scale.upper
-        )
+        numbers = np.clip(self.scale.at_level(coordinates[: self.count]), self.scale.lower, self.scale.upper)
         arrays = self.start[self.count :] + self.array_unit * coordinates[self.count :]
         return np.concatenate([numbers, arrays]), np.concatenate([self.scale.per_level(numbers), self.array_unit])
 

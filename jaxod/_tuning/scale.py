@@ -39,6 +39,12 @@ class Scale:
         """The derivative of the values by their levels."""
         return np.where(self._logarithmic, values, 1.0) * self.unit
 
+    @property
+    def limits(self) -> tuple[Vector, Vector]:
+        """The levels of the bounds."""
+        return self.level(self.lower), self.level(self.upper)
+
     def place(self, values: Vector) -> Vector:
         """0 on the lower bound, 1 on the upper."""
-        return (self.level(values) - self.level(self.lower)) / (self.level(self.upper) - self.level(self.lower))
+        lowest, highest = self.limits
+        return (self.level(values) - lowest) / (highest - lowest)
