@@ -91,6 +91,7 @@ def measure(
 
     values = jnp.stack(list(map(in_channels, blocks)), axis=1) if blocks else jnp.zeros((layout.channels, 0))
     partials, error = jax.vmap(jax.jacfwd(errors, has_aux=True), out_axes=1)(values, geometry.link)
+    partials = jax.lax.optimization_barrier(partials)  # or XLA works them out again in each product with the design
     observed = jnp.stack([epoch.code, epoch.phase - epoch.wind_up_length * geometry.wind_up])[:kinds]
     present = jnp.stack([epoch.has_code, epoch.has_phase])[:kinds] & ((epoch.slot >= 0) & epoch.running)[None]
 

@@ -116,8 +116,8 @@ class _Flattener:
         return list(map(value_of, jaxpr.outvars))
 
     def _constant(self, aval: Any, constant: Any) -> Value:
-        is_number = not aval.shape and isinstance(aval.dtype, np.dtype)
-        key = aval, np.asarray(constant).tobytes() if is_number else id(constant)
+        by_content = aval.size < LARGE and isinstance(aval.dtype, np.dtype)
+        key = aval, np.asarray(constant).tobytes() if by_content else id(constant)
         return self._seen.setdefault(key, derived(aval, lambda: constant))
 
     def _add(self, equation: Any, inputs: list[Value]) -> Sequence[Value]:
