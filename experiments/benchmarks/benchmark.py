@@ -4,7 +4,7 @@ python -m experiments.benchmarks.benchmark [--only NAME ...]    (data: $JAXOD_DA
 
 It needs the extra `benchmark`, Java and Linux.
 
-Every measurement is a process of its own, pinned to the same core, and all but `jaxod tune` are the best of several.
+Every measurement is a process of its own, pinned to the same core, and all but the longest are the best of several.
 jaxod uses a GPU where JAX finds one.
 """
 
@@ -93,6 +93,12 @@ def filters(folder: Path) -> Iterator[Row]:
         yield Row(f"`{method}`, compiled by `equinox.filter_jit`", done.report["seconds"], note)
 
 
+def first_calls(folder: Path) -> Iterator[Row]:
+    for compiler in ("filter_jit", "quick_jit", "no jit"):
+        done = probe("first_call", compiler)
+        yield Row(f"first call of `run_filter`, {compiler}", done.report["seconds"], f"{done.peak_bytes / 1e9:.2f} GB")
+
+
 def gradients(folder: Path) -> Iterator[Row]:
     for name, what in (
         ("tuning_step", "one tuning step, value and gradient"),
@@ -158,7 +164,7 @@ def readers(folder: Path) -> Iterator[Row]:
 
 
 PARTS: dict[str, Callable[[Path], Iterator[Row]]] = {
-    part.__name__: part for part in (propagation, filters, gradients, commands, scaling, sweeps, readers)
+    part.__name__: part for part in (propagation, filters, first_calls, gradients, commands, scaling, sweeps, readers)
 }
 
 

@@ -3,6 +3,7 @@
 import json
 import sys
 import tempfile
+import time
 import timeit
 import warnings
 from collections.abc import Callable
@@ -27,6 +28,12 @@ from jaxod._tuning.objectives import Objective
 
 Report = dict[str, Any]
 
+FIRST_CALLS: dict[str, Any] = {
+    "filter_jit": eqx.filter_jit,
+    "quick_jit": jaxod.quick_jit,
+    "no jit": lambda plain: plain,
+}
+
 
 def best(call: Callable[[], object], repeats: int = 7) -> float:
     """Seconds of the quickest call, after one that compiles."""
@@ -41,6 +48,14 @@ def filter_day(method: str) -> Report:
     run = partial(eqx.filter_jit(jaxod.run_filter), *real_day(method))
     rms = jaxod.compare(run(), GRACE_REFERENCE).position_rms_3d
     return {"seconds": best(run), "rms": rms, "device": jax.devices()[0].device_kind}
+
+
+def first_call(compiler: str) -> Report:
+    day = real_day()
+    function = FIRST_CALLS[compiler](jaxod.run_filter)
+    began = time.perf_counter()
+    jax.block_until_ready(function(*day))
+    return {"seconds": time.perf_counter() - began}
 
 
 def tuning_step() -> Report:
@@ -94,7 +109,7 @@ def readers() -> Report:
 
 
 PROBES: dict[str, Callable[..., Report]] = {"filter": filter_day} | {
-    probe.__name__: probe for probe in (tuning_step, gradient, sweep, long_arc, readers)
+    probe.__name__: probe for probe in (first_call, tuning_step, gradient, sweep, long_arc, readers)
 }
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ def _run_plainly(vectors: Array, *, elsewhere: OfVector, shape: tuple[int, ...],
 
 def _run_marked(vectors: Array, *, on_cpu: OfVector, shape: tuple[int, ...], **_: Any) -> Array:
     rows = vectors.reshape(-1, vectors.shape[-1])
-    result = ShapedArray((len(rows), *shape), vectors.dtype)
+    result = ShapedArray((rows.shape[0], *shape), vectors.dtype)
     (values,) = call_as_one_kernel(lambda rows: [jax.vmap(on_cpu)(rows)], [rows], [result])
     return values.reshape(*vectors.shape[:-1], *shape)
 

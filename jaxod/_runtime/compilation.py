@@ -13,13 +13,13 @@ from jaxod._runtime.cache_loading import mend_cache_loading
 
 Result = TypeVar("Result")
 
-# On a CPU, XLA's older code generator compiles the filter in under half the time, and its code runs as fast.
+# On a CPU, XLA's older code generator compiles many small kernels in half the time, and its code runs as fast.
 # JAX has it up to 0.11.0.
 _QUICK_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
 
 
 def quick_jit(function: Callable[..., Result]) -> Callable[..., Result]:
-    """Like `equinox.filter_jit`, but with JAX 0.10 it compiles in under half the time on a CPU.
+    """Like `equinox.filter_jit`, but with JAX 0.10 it compiles gradients and the smoother in half the time on a CPU.
 
     From JAX 0.11.1 on the two are the same. Not for use inside another `jit`.
     """

@@ -145,5 +145,6 @@ class _Flattener:
 
 
 def _bind(equation: Any, *arrays: Any) -> Sequence[Any]:
-    result = equation.primitive.bind(*arrays, **equation.primitive.get_bind_params(equation.params))
+    with equation.ctx.manager:
+        result = equation.primitive.bind(*arrays, **equation.primitive.get_bind_params(equation.params))
     return result if equation.primitive.multiple_results else [result]

@@ -28,8 +28,8 @@ Axes = tuple[int | None, ...]
 @contextlib.contextmanager
 def _without_collecting() -> Iterator[None]:
     """Tracing makes so many objects that Python's search for cycles would take a third of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
+    if was_enabled := gc.isenabled():
+        gc.disable()
     try:
         yield
     finally:
@@ -46,10 +46,10 @@ def few_kernels(function: Callable[..., Result], *stacked: Any) -> Result:
     plain = jax.vmap(function) if stacked else function
     if _is_debugged():
         return plain(*stacked)
-    rows = jax.tree.map(lambda leaf: core.mapped_aval(len(leaf), 0, jax.typeof(leaf)), stacked)
+    rows = jax.tree.map(lambda leaf: core.mapped_aval(leaf.shape[0], 0, jax.typeof(leaf)), stacked)
     try:
         traced, result = jax.make_jaxpr(function, return_shape=True)(*rows)
-    except jax.errors.JAXTypeError:  # a part that needs the values of its parameters
+    except (TypeError, IndexError):  # a part needs the values of its parameters; any other cause strikes again
         return plain(*stacked)
     if traced.effects:
         return plain(*stacked)
@@ -68,7 +68,7 @@ def few_kernels(function: Callable[..., Result], *stacked: Any) -> Result:
         *leaves,
         traced=core.ClosedJaxpr(jaxpr, list(itertools.compress(traced.consts, fixed))),
         axes=(None,) * len(shared) + (0,) * len(leaves),
-        rows=len(leaves[0]) if leaves else None,
+        rows=leaves[0].shape[0] if leaves else None,
     )
     return jax.tree.unflatten(jax.tree.structure(result), outputs)
 
@@ -89,9 +89,10 @@ def _in_regions(*arguments: Any, traced: Any, axes: Axes, rows: int | None) -> l
 
 @_without_collecting()
 def _lower_for_cpu(context: Any, *arguments: Any, **parameters: Any) -> Any:
-    """Across devices XLA may put communication anywhere, which a kernel cannot hold."""
-    alone = getattr(context.module_context.axis_context, "num_devices", None) == 1
-    return mlir.lower_fun(_in_regions if alone else _as_written)(context, *arguments, **parameters)
+    """Across devices XLA may put communication anywhere, which a kernel cannot hold. And sizes must be known."""
+    module = context.module_context
+    suits = getattr(module.axis_context, "num_devices", None) == 1 and not module.shape_poly_state.dim_vars
+    return mlir.lower_fun(_in_regions if suits else _as_written)(context, *arguments, **parameters)
 
 
 def _compile_and_run(*arguments: Any, **parameters: Any) -> list[Any]:
@@ -111,19 +112,25 @@ def _result_types(*_: Any, traced: Any, axes: Axes, rows: int | None) -> list[An
 
 def _derivative(primals: Sequence[Any], tangents: Sequence[Any], **parameters: Any) -> tuple[list[Any], list[Any]]:
     moving = [index for index, tangent in enumerate(tangents) if not isinstance(tangent, ad.Zero)]
+    follows: list[bool] = []
 
     def of_moving(*values: Any) -> list[Any]:
-        return _as_written(*(dict(enumerate(primals)) | dict(zip(moving, values, strict=True))).values(), **parameters)
+        arguments = dict(enumerate(primals)) | dict(zip(moving, values, strict=True))
+        results = _as_written(*arguments.values(), **parameters)
+        follows.extend(isinstance(each, ad.JVPTracer) and not isinstance(each.tangent, ad.Zero) for each in results)
+        return results
 
     outputs, changes = jax.jvp(of_moving, [primals[index] for index in moving], [tangents[index] for index in moving])
-    return outputs, [ad.Zero(jax.typeof(each)) if each.dtype == jax.dtypes.float0 else each for each in changes]
+    return outputs, [each if moves else ad.Zero(jax.typeof(each)) for each, moves in zip(changes, follows, strict=True)]
 
 
 def _batch(arguments: Sequence[Any], batch_axes: Axes, **parameters: Any) -> tuple[list[Any], list[int | None]]:
     def batched_and_shared(*own: Any) -> tuple[list[Any], list[Any]]:
         return eqx.partition(_as_written(*own, **parameters), lambda each: getattr(each, "batch_dim", None) is not None)
 
-    batched, shared = few_kernels(lambda: jax.vmap(batched_and_shared, tuple(batch_axes), (0, None))(*arguments))
+    # Under `jit`, no result is the tracer of an outer `vmap`.
+    mapped = jax.jit(jax.vmap(batched_and_shared, tuple(batch_axes), (0, None)))
+    batched, shared = few_kernels(lambda: mapped(*arguments))
     return eqx.combine(batched, shared), [None if each is None else 0 for each in batched]
 
 

@@ -119,7 +119,9 @@ def _scan(known: Known, scan: Operation) -> Sequence[Any]:
     return jax.lax.fori_loop(0, length, turn, start)
 
 
-def _while(known: Known, loop: Operation) -> list[Any]:
+def _while(known: Known, loop: Operation) -> Sequence[Any]:
+    if loop.parameters["cond_jaxpr"].out_avals[0].shape:  # `vmap` has given each member of a batch its own condition
+        return loop.apply(*read(known, loop.inputs))
     middle = loop.parameters["cond_nconsts"]
     end = middle + loop.parameters["body_nconsts"]
     return jax.lax.while_loop(

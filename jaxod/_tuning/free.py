@@ -133,7 +133,8 @@ class Space:
 
     def values(self, coordinates: Vector) -> tuple[Vector, Vector]:
         """The values, and their derivatives by the coordinates."""
-        numbers = np.clip(self.scale.at_level(coordinates[: self.count]), self.scale.lower, self.scale.upper)
+        numbers = self.scale.at_level(self.box.clip(coordinates)[: self.count])
+        numbers = np.clip(numbers, self.scale.lower, self.scale.upper)  # rounding can pass a bound
         arrays = self.start[self.count :] + self.array_unit * coordinates[self.count :]
         return np.concatenate([numbers, arrays]), np.concatenate([self.scale.per_level(numbers), self.array_unit])
 

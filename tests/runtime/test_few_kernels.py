@@ -60,6 +60,8 @@ STEPS = [
     lambda a, b: jax.lax.scan(lambda c, row: (MATRIX @ c + row, None), a, ROWS[:0])[0] + b,
     lambda a, b: jax.lax.while_loop(lambda c: c[0] < 3, lambda c: (c[0] + 1, jnp.tanh(MATRIX @ c[1] + b)), (0, a))[1],
     lambda a, b: jax.lax.cond(a[0] > 0, lambda: jnp.tanh(MATRIX @ a * 2 + 1), lambda: jnp.cos(b)),
+    lambda a, b: jax.vmap(lambda x: jax.lax.while_loop(lambda c: c > 0.2, lambda c: c / (1 + jnp.cosh(c)), x))(a) + b,
+    lambda a, b: jax.vmap(lambda x: jax.lax.while_loop(lambda c: c > 0.2, lambda c: c / (2 + c * c), x))(a) + b,
     lambda a, b: jax.lax.cond(a[0] > 0, lambda: a, lambda: jnp.cos(b)),
     lambda a, b: jax.lax.platform_dependent(a, cpu=jnp.sin, default=jnp.cos) + jax.checkpoint(jax.nn.relu)(b),
     lambda a, b: few_kernels(lambda own, other: jnp.sin(own) * other + b.sum(), a, b),
@@ -69,7 +71,7 @@ STEPS = [
 
 def program(steps):
     def function(x, y):
-        values = [x, y]
+        values = [jnp.asarray(x), jnp.asarray(y)]
         for step, first, second in steps:
             values.append(STEPS[step](values[-1 - first % len(values)], values[second % len(values)]))
         return values[-1], values[len(values) // 2], x, jnp.ones(2)
@@ -118,6 +120,7 @@ def smooth_twin(x, y):
     return scanned(x, jnp.sin(jnp.outer(y, x) * x[None]).sum(axis=1), lambda c: MATRIX @ c), jnp.cos(y), (x > 0).sum()
 
 
+ANY_ROWS = jax.ShapeDtypeStruct(jax.export.symbolic_shape("rows, 9"), float)
 TRANSFORMATIONS = {
     "none": lambda f: f(X, Y),
     "jvp": lambda f: jax.jit(lambda: jax.jvp(lambda y: f(X, y)[:2], (Y,), (X,)))(),
@@ -126,6 +129,7 @@ TRANSFORMATIONS = {
     "vmap with a shared result": lambda f: jax.jit(jax.vmap(f, (1, None), (0, None, 0)))(ROWS.T, Y),
     "vmap of vmap": lambda f: jax.jit(jax.vmap(jax.vmap(f, (0, None)), (None, 0)))(ROWS, ROWS[:2]),
     "grad of vmap": lambda f: jax.jit(jax.grad(lambda y: jax.vmap(f, (0, None))(ROWS, y)[0].sum()))(Y),
+    "export of any batch size": lambda f: jax.export.export(jax.jit(jax.vmap(f, (0, None))))(ANY_ROWS, Y).call(ROWS, Y),
     "export": lambda f: jax.export.deserialize(jax.export.export(jax.jit(f))(X, Y).serialize()).call(X, Y),
 }
 
@@ -133,6 +137,21 @@ TRANSFORMATIONS = {
 @pytest.mark.parametrize("name", TRANSFORMATIONS)
 def test_transformations_apply(name):
     assert_trees_close(TRANSFORMATIONS[name](gathered(smooth_function)), TRANSFORMATIONS[name](smooth_twin))
+
+
+def test_what_is_passed_through_or_held_stays_so():
+    passing = jax.vmap(gathered(lambda a, b: (a * b, b)), (0, None), (0, None))
+    assert_allclose(jax.vmap(passing, (None, 0))(X, Y)[1], Y)
+    holding = gathered(lambda x: (2 * x, 0 * jax.lax.stop_gradient(x)))
+    assert jax.jvp(lambda x: holding(x)[0] + jnp.sqrt(holding(x)[1]), (1.0,), (1.0,))[1] == 2
+
+
+def test_a_setting_of_jax_holds_where_it_was_made():
+    def draw(seed):
+        with jax.threefry_partitionable(False):
+            return jax.random.bits(jax.random.key(seed), (2,))
+
+    assert jax.jit(gathered(draw))(1).tolist() == jax.jit(draw)(1).tolist()
 
 
 def test_a_gradient_of_ones_own_is_used():
@@ -166,6 +185,7 @@ def test_printing_and_debugging_work_inside(capsys):
 
 def test_outside_jit_a_function_may_need_the_values_of_its_inputs():
     assert few_kernels(lambda: jnp.asarray(float(jnp.abs(jnp.asarray(-2.0))))) == 2
+    assert few_kernels(lambda: jnp.asarray(X)[jnp.asarray(X) > 0]).size == np.sum(X > 0)
     assert gc.isenabled()
 
 
