@@ -6,7 +6,9 @@ unexport PYTHONDONTWRITEBYTECODE
 
 # The first notebook takes the real sample day from here, or downloads it.
 JAXOD_DATA ?= $(abspath $(wildcard ../shared/data))
-NOTEBOOKS := $(if $(JAXOD_DATA),notebooks,notebooks/[2-9]*.ipynb)
+QUICK_NOTEBOOKS := $(wildcard $(if $(JAXOD_DATA),notebooks/1_*.ipynb) notebooks/4_*.ipynb)
+SLOW_NOTEBOOKS := $(filter-out notebooks/1_% $(QUICK_NOTEBOOKS),$(wildcard notebooks/*.ipynb))
+RUN_NOTEBOOKS = JAXOD_DATA="$(JAXOD_DATA)" $(BIN)/pytest -n 2 --nbmake --nbmake-timeout 600
 
 .PHONY: demo test test-slow test-newest lint notebooks gpu-check
 
@@ -15,11 +17,12 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" --durations 25
-	JAXOD_DATA="$(JAXOD_DATA)" $(BIN)/pytest -n 2 --nbmake --nbmake-timeout 600 $(NOTEBOOKS)
+	$(RUN_NOTEBOOKS) $(QUICK_NOTEBOOKS)
 
-# A dozen tests that each need a compilation of their own, and would take CI beyond 20 minutes.
+# Tests and notebooks that need compilations of their own, and would take CI beyond 20 minutes.
 test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile -m slow
+	$(RUN_NOTEBOOKS) $(SLOW_NOTEBOOKS)
 
 # Runs them, and stores their output and pictures.
 notebooks: $(VENV)/installed-dev
@@ -30,9 +33,7 @@ NEWEST_PYTHON ?= $(shell .ci/newest-python)
 CORE_TESTS := tests/runtime tests/filter/test_kalman.py tests/sweep/test_cache.py \
 	tests/filter/test_against_textbook.py -k "not (textbook and (phase-sippe or smooth or grad))"
 
-test-newest:
-	"$(NEWEST_PYTHON)" -m venv --clear $(VENV)-newest
-	$(VENV)-newest/bin/pip install --quiet --no-compile --editable . hypothesis pytest pytest-xdist
+test-newest: $(VENV)-newest/installed
 	$(VENV)-newest/bin/python -c "import sys, jax; print('Python', sys.version.split()[0], 'JAX', jax.__version__)"
 	$(VENV)-newest/bin/pytest -n 2 --dist loadfile $(CORE_TESTS)
 
@@ -45,6 +46,11 @@ lint: $(VENV)/installed-dev
 # Not part of CI, as CUDA takes 6 GB. It needs Linux, but no GPU.
 gpu-check: $(VENV)-gpu/installed
 	JAX_SKIP_CUDA_CONSTRAINTS_CHECK=1 $(VENV)-gpu/bin/python -m tools.gpu_check $(OPTIONS)
+
+$(VENV)-newest/installed: pyproject.toml
+	"$(NEWEST_PYTHON)" -m venv --clear $(VENV)-newest
+	$(VENV)-newest/bin/pip install --quiet --no-compile --editable . hypothesis pytest pytest-xdist
+	touch $@
 
 $(VENV)-gpu/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)-gpu

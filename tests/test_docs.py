@@ -10,6 +10,7 @@ from tests.examples import ROOT, examples, run_examples
 from tools import make_reference
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
 @pytest.mark.filterwarnings("ignore::jaxod.JaxodWarning")
@@ -19,7 +20,7 @@ def test_examples_run(page, request):
     run_examples(page, request)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
 def test_a_notebook_keeps_small_pictures(path):
     text = path.read_text(encoding="utf-8")
     assert '"image/png"' in text
@@ -40,7 +41,7 @@ def test_the_reference_is_current():
     assert make_reference.PAGE.read_text(encoding="utf-8") == make_reference.page()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=lambda page: page.name)
 def test_every_name_can_be_imported(page):
     text = page.read_text(encoding="utf-8")
     for dotted in re.findall(r"(?<![\w/.-])jaxod((?:\.[A-Za-z]\w*)+)", text):

@@ -78,7 +78,9 @@ def test_geometric_is_the_default_and_smoothing_improves_it(score, tmp_path):
     assert "not real time" in (tmp_path / "orbit.sp3").read_text()
 
 
-@pytest.mark.parametrize(("method", "limit"), [("geometric", 0.237), ("phase-sippe", 0.47)])
+@pytest.mark.parametrize(
+    ("method", "limit"), [("geometric", 0.237), pytest.param("phase-sippe", 0.47, marks=pytest.mark.slow)]
+)
 def test_tuning_needs_no_reference_orbit(score, command, tmp_path, method, limit):
     assert command("tune", *BROADCAST, "--method", method, "--out", tmp_path / "tuned.toml")[0] == 0
     tuned = score(*BROADCAST, "--params", tmp_path / "tuned.toml")[0]

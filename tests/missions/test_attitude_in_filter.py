@@ -42,6 +42,7 @@ def load(files, attitude, satellite=LONG_ARM, **options):
     return jaxod.load_arc(files.observations, nav=files.nav, attitude=attitude, satellite=satellite, **options)
 
 
+@pytest.mark.slow
 def test_a_slew_costs_nothing_with_its_attitude(flights):
     def error(files, attitude):
         return jaxod.compare(run(LONG_ARM, load(files, attitude)), files.truth).position_rms_3d

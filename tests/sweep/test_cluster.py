@@ -56,6 +56,7 @@ def cluster(tmp_path_factory):
         yield address, workers, scheduler
 
 
+@pytest.mark.slow
 def test_a_users_network_gives_pythons_orbit_in_run_and_on_workers_that_lack_its_file(
     cluster, own_mission, tmp_path, command
 ):

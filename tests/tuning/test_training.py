@@ -167,6 +167,7 @@ def test_minibatches_stop_early_at_the_best_held_out_point():
     assert sorted(seen[:3]) == [[0], [1], [2]]
 
 
+@pytest.mark.slow
 def test_stacked_models_with_other_fields_and_values_equal_a_loop(short_arc):
     crafts = (
         jaxod.Satellite.load("grace-a", gravity_degree=degree, mass=mass) for degree, mass in ((4, 480), (6, 200))
