@@ -10,10 +10,10 @@ from jaxod._arc import Arc
 from jaxod._exceptions import InputError
 from jaxod._filter.flags import Flag
 from jaxod._filter.parts import Parts
-from jaxod._filter.replay import Estimates, replay, stride_of, thinned
+from jaxod._filter.replay import replay, stride_of, thinned
 from jaxod._filter.run import editing_price, run_filter
 from jaxod._filter.solution import Solution
-from jaxod._filter.step import without_derivatives
+from jaxod._filter.step import Estimates, without_derivatives
 
 
 def log_likelihood(

@@ -12,15 +12,15 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxod._arc import Arc, Epoch
-from jaxod._filter.adaptive_noise import VarianceScale, adapt, joint_scale
+from jaxod._filter.adaptive_noise import adapt, joint_scale
 from jaxod._filter.configuration import Configuration, configure_for
-from jaxod._filter.layout import KINEMATIC, ORBIT
+from jaxod._filter.layout import KINEMATIC
 from jaxod._filter.linearisation import LinearisedTransition, Trajectory, linearised_transition, trajectory
 from jaxod._filter.measurement import Partials, measure
 from jaxod._filter.parts import Parts
 from jaxod._filter.screening import Editing, added_noise
 from jaxod._filter.solution import Solution
-from jaxod._filter.step import first_estimate, innovation_statistics, scaled_noise, with_correlation
+from jaxod._filter.step import Estimates, first_estimate, innovation_statistics, scaled_noise, with_correlation
 from jaxod._filter.tracking import Tracking
 from jaxod._kalman.linear import Gaussian
 from jaxod._kalman.steps import Correction, Transition, add_diagonal, correct, transposed, wide_product
@@ -47,21 +47,8 @@ class LinearisedEpoch(NamedTuple):
     running: Bool[Array, ""]
 
 
-class Estimates(NamedTuple):
-    """What an update leaves behind."""
-
-    state: Float[Array, " states"]
-    variance: Float[Array, " states"]
-    orbit_covariance: Float[Array, "6 6"]
-    residual: Float[Array, "kinds channels"]
-    normalised: Float[Array, "kinds channels"]
-    log_likelihood: Float[Array, ""]
-    chi_square: Float[Array, ""]
-    scale: VarianceScale
-
-
 class Replayed(NamedTuple):
-    """That, and what a smoother needs besides."""
+    """An update's estimates, and what a smoother needs besides."""
 
     estimates: Estimates
     transition: Transition
@@ -189,15 +176,6 @@ def _update(
     deviation = deviation + update.correction
 
     statistics = innovation_statistics(layout, epoch.tracking, scale, step, design, variance, editing, update)
-    estimates = Estimates(
-        epoch.state + deviation,
-        jnp.diagonal(update.covariance),
-        update.covariance[ORBIT, ORBIT],
-        (epoch.residual - design @ deviation).reshape(variance.shape),
-        statistics.normalised,
-        update.log_likelihood,
-        update.chi_square,
-        scale,
-    )
+    estimates = Estimates.of(epoch.state + deviation, epoch.residual - design @ deviation, update, statistics)
     after = Gaussian(deviation, update.covariance), adapt(parts, adaptive, statistics, epoch.running)
     return after, Replayed(estimates, step, design, update)

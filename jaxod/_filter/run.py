@@ -22,11 +22,11 @@ from jaxod._filter.flags import Flag, Status
 from jaxod._filter.layout import ORBIT, POSITION, VELOCITY, Layout
 from jaxod._filter.measurement import of_satellites
 from jaxod._filter.parts import Parts
-from jaxod._filter.replay import Estimates, replay
+from jaxod._filter.replay import replay
 from jaxod._filter.screening import Editing
 from jaxod._filter.solution import Solution
 from jaxod._filter.status import epoch_statuses, flags, is_sound, run_status
-from jaxod._filter.step import Estimate, Record, filter_step, first_estimate
+from jaxod._filter.step import Estimate, Estimates, Record, filter_step, first_estimate
 from jaxod._filter.time_tags import TagDoubt
 from jaxod._runtime.few_kernels import few_kernels
 from jaxod._runtime.precision import require_float64
@@ -37,7 +37,7 @@ _FAULT_PRICE = math.log(1000.0)
 _REJECTION_PRICE = _FAULT_PRICE + math.log(math.sqrt(2 * math.pi) * 100.0)
 _WEIGHT_FREEDOM = 4.0  # a robust weight pays what it would under Student's t with so many degrees of freedom
 
-# Fields of a record that are large, or seldom read.
+# The estimates that are large, or seldom read.
 _STACKED_APART = ("state", "variance", "orbit_covariance", "scale")
 
 
@@ -70,16 +70,17 @@ def scan_filter(
 
 def record_run(model: Parts, arc: Arc) -> Record:
     """Each stacked array costs a kernel an epoch, so the small fields are stacked together."""
-    restore: list[Callable[[Array], dict[str, Any]]] = []
+    restore: list[Callable[[Array], Record]] = []
 
     def keep(_: None, record: Record, epoch: Epoch) -> tuple[None, Any]:
-        small = {name: value for name, value in record._asdict().items() if name not in _STACKED_APART}
+        apart = {name: getattr(record.estimates, name) for name in _STACKED_APART}
+        small = record.with_estimates(**dict.fromkeys(apart))
         parts = map(ravel_pytree, eqx.partition(small, eqx.is_inexact_array))
         vectors, restore[:] = zip(*parts, strict=True)
-        return None, (record._replace(**dict.fromkeys(small)), vectors)  # type: ignore[arg-type]
+        return None, (apart, vectors)
 
-    records, vectors = scan_filter(configure_for(model, arc), arc, keep)
-    return records._replace(**few_kernels(lambda *rows: eqx.combine(*map(operator.call, restore, rows)), *vectors))
+    apart, vectors = scan_filter(configure_for(model, arc), arc, keep)
+    return few_kernels(lambda *rows: eqx.combine(*map(operator.call, restore, rows)), *vectors).with_estimates(**apart)
 
 
 def assemble(model: Parts, arc: Arc, records: Record, judged: tuple[Array, TagDoubt] | None = None) -> Solution:
@@ -104,7 +105,7 @@ def assemble(model: Parts, arc: Arc, records: Record, judged: tuple[Array, TagDo
         smoothed=False,
         _editing=editing,
         _wind_up=records.wind_up,
-        **_estimated(model, arc, records, fates, editing),
+        **_estimated(model, arc, records.estimates, fates, editing),
     )
 
 
@@ -128,7 +129,7 @@ def editing_price(fates: Int[Array, "*epochs 2 channels"], editing: Editing) -> 
 
 
 def _estimated(
-    model: Parts, arc: Arc, estimates: Record | Estimates, fates: Int[Array, "epochs 2 channels"], editing: Editing
+    model: Parts, arc: Arc, estimates: Estimates, fates: Int[Array, "epochs 2 channels"], editing: Editing
 ) -> dict[str, Any]:
     """The fields of a `Solution` that follow the model even where the editing is held."""
     layout = make_layout(model, arc.setup, arc.epochs.slot.shape[-1])
@@ -142,7 +143,7 @@ def _estimated(
 
 
 def _epoch_fields(
-    layout: Layout, estimates: Record | Estimates, epoch: Epoch, fates: Int[Array, "2 channels"], editing: Editing
+    layout: Layout, estimates: Estimates, epoch: Epoch, fates: Int[Array, "2 channels"], editing: Editing
 ) -> tuple[dict[str, Any], Int[Array, ""]]:
     """And how many observations it used."""
     state, environment = jnp.where(epoch.running, estimates.state, 0.0), epoch.environment

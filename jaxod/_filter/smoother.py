@@ -12,9 +12,10 @@ import jax.numpy as jnp
 from jaxod._arc import Arc
 from jaxod._filter.layout import ORBIT
 from jaxod._filter.parts import Parts
-from jaxod._filter.replay import Carry, Estimates, LinearisedEpoch, Replayed, prepare_replay
+from jaxod._filter.replay import Carry, LinearisedEpoch, Replayed, prepare_replay
 from jaxod._filter.run import revised, run_filter
 from jaxod._filter.solution import Solution
+from jaxod._filter.step import Estimates
 from jaxod._kalman.smoothing import Adjoint, adjoint_before_update
 
 

@@ -122,8 +122,9 @@ def run_status(statuses: Int[Array, " epochs"], tag_doubts: TagDoubt) -> tuple[I
 
 
 def _findings(rule: Divergence, record: Record, fates: Int[Array, "2 channels"]) -> Findings:
-    symptoms = rule.symptoms(fates, record.residual[0], record.editing.manoeuvre, record.variance[POSITION].sum())
-    return Findings(symptoms, is_sound(record.state, record.variance), (fates == Flag.USED).any())
+    state, variance, _, residual, *_ = record.estimates
+    symptoms = rule.symptoms(fates, residual[0], record.editing.manoeuvre, variance[POSITION].sum())
+    return Findings(symptoms, is_sound(state, variance), (fates == Flag.USED).any())
 
 
 def _judge(

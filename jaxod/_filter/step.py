@@ -33,8 +33,8 @@ class Estimate(NamedTuple):
     adaptive_noise: dict[str, Any]
 
 
-class Record(NamedTuple):
-    """What one epoch leaves behind."""
+class Estimates(NamedTuple):
+    """What an update leaves behind."""
 
     state: Float[Array, " states"]
     variance: Float[Array, " states"]
@@ -43,12 +43,41 @@ class Record(NamedTuple):
     normalised: Float[Array, "kinds channels"]
     log_likelihood: Float[Array, ""]
     chi_square: Float[Array, ""]
+    scale: VarianceScale
+
+    @classmethod
+    def of(
+        cls,
+        state: Float[Array, " states"],
+        residual: Float[Array, " rows"],
+        update: Correction,
+        statistics: InnovationStatistics,
+    ) -> "Estimates":
+        covariance, normalised = update.covariance, statistics.normalised
+        return cls(
+            state,
+            jnp.diagonal(covariance),
+            covariance[ORBIT, ORBIT],
+            residual.reshape(normalised.shape),
+            normalised,
+            update.log_likelihood,
+            update.chi_square,
+            statistics.scale,
+        )
+
+
+class Record(NamedTuple):
+    """That, with the epoch's geometry and decisions."""
+
+    estimates: Estimates
     direction: Float[Array, "channels 3"]
     wind_up: Float[Array, " channels"]
     editing: Editing
-    scale: VarianceScale
     new_ambiguity: Bool[Array, " channels"]
     clear: Bool[Array, " channels"]
+
+    def with_estimates(self, **fields: Any) -> "Record":
+        return self._replace(estimates=self.estimates._replace(**fields))
 
 
 def first_estimate(configuration: Configuration, fix: Fix) -> Estimate:
@@ -94,17 +123,10 @@ def filter_step(configuration: Configuration, estimate: Estimate, epoch: Epoch) 
 
     statistics = innovation_statistics(layout, tracking, scale, time_update, design, noise_variance, weighted, result)
     record = Record(
-        state=state,
-        variance=jnp.diagonal(result.covariance),
-        orbit_covariance=result.covariance[ORBIT, ORBIT],
-        residual=(innovation - design @ result.correction).reshape(editing.used.shape),
-        normalised=statistics.normalised,
-        log_likelihood=result.log_likelihood,
-        chi_square=result.chi_square,
+        estimates=Estimates.of(state, innovation - design @ result.correction, result, statistics),
         direction=measured.geometry.link.direction,
         wind_up=measured.geometry.wind_up,
         editing=editing,
-        scale=scale,
         new_ambiguity=plan.new_ambiguity,
         clear=measured.geometry.clear,
     )

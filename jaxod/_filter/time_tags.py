@@ -81,8 +81,9 @@ def phase_breaks(epoch: Epoch) -> Bool[Array, "*epochs channels"]:
 
 def ranges_of(record: Record, epoch: Epoch, breaks: Int[Array, " channels"]) -> Ranges:
     """The filter's estimate is only the point of linearisation: none of its range errors is taken off."""
-    position, velocity, direction = record.state[POSITION], record.state[VELOCITY], record.direction
-    delay = epoch.tag_offset - record.state[CLOCK] / SPEED_OF_LIGHT
+    state, direction = record.estimates.state, record.direction
+    position, velocity = state[POSITION], state[VELOCITY]
+    delay = epoch.tag_offset - state[CLOCK] / SPEED_OF_LIGHT
     gravity = -EARTH_GM * position / (jnp.sum(position**2) + 1.0) ** 1.5
     receiver = position + delay * (velocity + delay / 2 * gravity)
     speed = jnp.sum(direction * epoch.emitter_velocity, axis=-1)
@@ -117,7 +118,7 @@ def fit_tag_error(step: float, earlier: Ranges, now: Ranges, record: Record, epo
 
     # The position's own error enters the phases' changes as the lines of sight turn.
     turn = jnp.max(used[1] * jnp.sum((now.direction - earlier.direction) ** 2, axis=-1))
-    floor = _NOISE_FLOOR**2 + np.array([0.0, 1.0]) * turn * record.variance[POSITION].mean()
+    floor = _NOISE_FLOOR**2 + np.array([0.0, 1.0]) * turn * record.estimates.variance[POSITION].mean()
     scatter = jnp.abs(jnp.sum(residual**2, axis=-1) - right**2 / normal) / jnp.maximum(redundancy, 1.0)
     fit = Fit(normal / (scatter + floor), -right / (scatter + floor), jnp.where(ambiguous, _AMBIGUOUS_SHARE, 1.0))
     explained = scatter < _LARGEST_SCATTER**2 + _UNEXPLAINED_SHARE**2 * right**2 / normal

@@ -70,5 +70,5 @@ def _step(
 ) -> tuple[Estimate, Int[Array, "2 channels"], Float[Array, "2 symptoms"], Doubt, TagWatch, Int[Array, ""]]:
     estimate, record = filter_step(configure(model, setup, len(epoch.slot)), estimate, epoch)
     fates = flags(record, epoch)
-    symptoms = count_symptoms(fates, record.normalised, record.editing.manoeuvre)
+    symptoms = count_symptoms(fates, record.estimates.normalised, record.editing.manoeuvre)
     return estimate, fates, symptoms, *epoch_status(model.divergence, setup.step, doubt, tags, record, epoch, fates)

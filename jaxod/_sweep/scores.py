@@ -98,14 +98,15 @@ def _scores_of_judged_epochs(model: Model, day: ScoredDay) -> Scores:
     def judge(doubts: tuple[Doubt, TagWatch], record: Record, epoch: Epoch) -> tuple[Any, Any]:
         fates = flags(record, epoch)
         doubt, watch, status = epoch_status(model.divergence, arc.setup.step, *doubts, record, epoch, fates)
-        kept = record._replace(state=record.state[:KINEMATIC]), record.variance[POSITION].sum()
+        state, variance, *_ = record.estimates
+        kept = record.with_estimates(state=state[:KINEMATIC]), variance[POSITION].sum()
         return (doubt, watch), (*kept, status, watch.doubt)
 
     start = no_doubt(), new_tag_watch(configuration.layout.channels)
     records, variance, statuses, tag_doubts = scan_filter(configuration, arc, judge, start)
     # The compiler drops all that the scores do not use, and the zeros for the other states take no memory.
-    state = jnp.pad(records.state, ((0, 0), (0, configuration.layout.size - KINEMATIC)))
-    solution = assemble(model, arc, records._replace(state=state), (statuses, tag_doubts))
+    state = jnp.pad(records.estimates.state, ((0, 0), (0, configuration.layout.size - KINEMATIC)))
+    solution = assemble(model, arc, records.with_estimates(state=state), (statuses, tag_doubts))
     return reduce_to_scores(solution, day, variance)
 
 

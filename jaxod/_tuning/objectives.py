@@ -11,8 +11,9 @@ from jaxod._analysis.orbit_error import ReferenceOrbit
 from jaxod._arc import Arc
 from jaxod._filter.layout import POSITION
 from jaxod._filter.likelihood import by_epoch, offered
-from jaxod._filter.replay import Estimates, replay, stride_of, thinned
+from jaxod._filter.replay import replay, stride_of, thinned
 from jaxod._filter.solution import Solution
+from jaxod._filter.step import Estimates
 from jaxod._model.model import Model
 
 # Errors this far apart in time count as independent, s.

@@ -48,7 +48,7 @@ def test_the_clocks_walk_is_found_but_never_under_a_real_oscillators(tmp_path, t
 
 @jaxod.quick_jit
 def clock_factors(model, arc):
-    return record_run(model, arc).scale.clock
+    return record_run(model, arc).estimates.scale.clock
 
 
 def test_the_jump_to_a_new_record_is_carried(real):
