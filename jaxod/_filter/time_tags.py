@@ -105,9 +105,8 @@ def fit_tag_error(step: float, earlier: Ranges, now: Ranges, record: Record, epo
     # Project out a clock for each constellation, and then the position, by Gram and Schmidt.
     system = epoch.satellite // 100
     peers = (system[:, None] == system[None])[None] & used[:, None] & used[:, :, None]
-    share = peers / jnp.maximum(peers.sum(axis=-1, keepdims=True), 1)
-    columns = columns - jnp.sum(share[None] * columns[:, :, None], axis=-1)
-    leverage = jnp.diagonal(share, axis1=1, axis2=2)
+    leverage = used / jnp.maximum(peers.sum(axis=-1), 1)
+    columns = columns - leverage[None] * jnp.sum(peers[None] * columns[:, :, None], axis=-1)
     for _ in range(3):
         axis, rest = columns[:1] / jnp.sqrt(jnp.sum(columns[:1] ** 2, -1, keepdims=True) + 1e-12), columns[1:]
         columns, leverage = rest - axis * jnp.sum(axis * rest, -1, keepdims=True), leverage + axis[0] ** 2
