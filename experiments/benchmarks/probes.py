@@ -47,7 +47,7 @@ def real_day(method: str = "geometric") -> tuple[jaxod.Model, jaxod.Arc]:
 def filter_day(method: str) -> Report:
     run = partial(eqx.filter_jit(jaxod.run_filter), *real_day(method))
     rms = jaxod.compare(run(), GRACE_REFERENCE).position_rms_3d
-    return {"seconds": best(run), "rms": rms, "device": jax.devices()[0].device_kind}
+    return {"seconds": best(run, 30), "rms": rms, "device": jax.devices()[0].device_kind}
 
 
 def first_call(compiler: str) -> Report:

@@ -142,8 +142,8 @@ def _collocate(
             perturbation + more,
         )
     at_end = np.concatenate([_end_weights(length), _END_DERIVATIVES / length ** _POWERS[:, None]])
-    # One true product. XLA would copy all forces into each sum that `_mix` makes of them.
-    pushed = np.concatenate([length**2 * _NODE_POSITION, at_end]) @ perturbation
+    # Without the barrier, XLA would copy all forces into each sum that is made of them.
+    pushed = _mix(np.concatenate([length**2 * _NODE_POSITION, at_end]), jax.lax.optimization_barrier(perturbation))
     attraction = jax.vmap(central)(nodes(jax.vmap(central)(guess)) + pushed[:3])
     changes, derivatives = jnp.split(_mix(at_end, attraction) + pushed[3:], [2])
     end = jnp.concatenate([position + length * velocity + changes[0], velocity + changes[1]])

@@ -23,7 +23,7 @@ from jaxod._filter.solution import Solution
 from jaxod._filter.step import Estimates, first_estimate, innovation_statistics, scaled_noise, with_correlation
 from jaxod._filter.tracking import Tracking
 from jaxod._kalman.linear import Gaussian
-from jaxod._kalman.steps import Correction, Transition, add_diagonal, correct, transposed, wide_product
+from jaxod._kalman.steps import Correction, Transition, add_diagonal, correct, transposed, whitener, wide_product
 from jaxod._runtime.precision import require_float64
 
 # A gradient or a smoother keeps the covariances of so many updates, and computes them again for the next stretch.
@@ -172,7 +172,8 @@ def _update(
         wide_product(design, transposed(cross_covariance)), (variance + added_noise(variance, editing)).ravel()
     )
     innovation = epoch.residual - design @ deviation
-    update = correct(covariance, cross_covariance, innovation_covariance, innovation, editing.used.ravel())
+    used = editing.used.ravel()
+    update = correct(covariance, cross_covariance, whitener(innovation_covariance, used), innovation, used)
     deviation = deviation + update.correction
 
     statistics = innovation_statistics(layout, epoch.tracking, scale, step, design, variance, editing, update)

@@ -91,7 +91,7 @@ class DataSnooping(Screening):
         state = _Failures(*(jnp.where(fresh, jnp.zeros_like(part), part) for part in state))
         state = state._replace(satellite=jnp.where(innovations.beyond_limit, self.exclusion_time, state.satellite))
         excluded, suspect = (time >= (1 - 1e-9) * self.exclusion_time for time in (state.satellite, state.code))
-        editing = self._detect(innovations._replace(usable=innovations.usable & ~excluded[None]))
+        editing = self._detect(innovations, excluded)
         state = self._count_failures(state, editing, innovations.tracking.step)
 
         # A suspect code is tested, so that it can come back, but neither used nor learnt from.
@@ -104,8 +104,9 @@ class DataSnooping(Screening):
         blamed = excluded | (suspect & ~state.code_agreed)
         return editing._replace(used=used, tested=tested, excluded=jnp.stack([blamed, excluded])[: len(used)]), state
 
-    def _detect(self, innovations: Innovations) -> Editing:
+    def _detect(self, offered: Innovations, excluded: Bool[Array, " channels"]) -> Editing:
         """Both attempts in one loop, which corrects a fault a turn and does not start if all tests pass."""
+        innovations = offered._replace(usable=offered.usable & ~excluded[None])
         tests = FaultTests(innovations, jnp.stack([self.code_gate, self.phase_gate, self.clock_gate]))
         opening = innovations.accept()
         unpacked = functools.partial(_unpacked, opening)
@@ -136,9 +137,10 @@ class DataSnooping(Screening):
             decisions = jnp.where(unfinished | self._is_manoeuvre(unpacked(strict), editing), decisions, strict)
             return _Search(decisions, strict, normal, fault, stale, turns, unfinished)
 
-        normal = tests.normal_equations(opening)
+        # It begins with all that is offered, so that the update can use the same factorisation.
+        normal, stale = tests.normal_equations(offered.accept()), (offered.usable & excluded[None]).any()
         fault, decisions = tests.worst(normal), _packed(opening)
-        start = _Search(decisions, decisions, normal, fault, jnp.asarray(False), jnp.asarray(0), fault != NO_FAULT)
+        start = _Search(decisions, decisions, normal, fault, stale, jnp.asarray(0), stale | (fault != NO_FAULT))
         return unpacked(jax.lax.while_loop(lambda search: in_any_run(search.unfinished), turn, start).editing)
 
     def _is_manoeuvre(self, strict: Editing, loose: Editing) -> Bool[Array, ""]:

@@ -19,8 +19,9 @@ from jaxod._filter.measurement import measure
 from jaxod._filter.prediction import move, prior, schedule, transition
 from jaxod._filter.screening import Editing, Innovations, Screening, edited, leave_one_out
 from jaxod._filter.tracking import Tracking
-from jaxod._kalman.steps import Correction, Transition, add_diagonal, correct, small_product, transposed
+from jaxod._kalman.steps import Correction, Transition, add_diagonal, correct, small_product, transposed, whitener
 from jaxod._observation.noise import MeasurementNoise
+from jaxod._runtime.batched import in_any_run
 
 
 class Estimate(NamedTuple):
@@ -114,11 +115,9 @@ def filter_step(configuration: Configuration, estimate: Estimate, epoch: Epoch) 
 
     widening = as_state_vector(layout, editing.variance)
     weighted = with_correlation(model.noise, tracking, editing)
-    innovation, innovation_covariance = edited(innovations, weighted)
+    innovation, inverse = edited(innovations, weighted)[0], _final_whitener(innovations, weighted)
     cross_covariance = cross_covariance + design * widening[None]
-    result = correct(
-        add_diagonal(covariance, widening), cross_covariance, innovation_covariance, innovation, editing.used.ravel()
-    )
+    result = correct(add_diagonal(covariance, widening), cross_covariance, inverse, innovation, editing.used.ravel())
     state = state + as_state_vector(layout, editing.shift) + result.correction
 
     statistics = innovation_statistics(layout, tracking, scale, time_update, design, noise_variance, weighted, result)
@@ -196,6 +195,22 @@ def _screen(screening: Screening, innovations: Innovations, state: Any) -> tuple
     return jax.tree.map(lambda part: checkpoint_name(part, COSTLY), editing), require_like(
         "screening", answer[1], state
     )
+
+
+def _final_whitener(innovations: Innovations, editing: Editing) -> Float[Array, "rows rows"]:
+    """Most epochs need no editing. A CPU then takes the one that the screening began with, which is made only once."""
+
+    def under(own: Editing) -> Array:
+        return whitener(edited(innovations, own)[1], own.used.ravel())
+
+    def if_changed() -> Array:
+        opening = jax.lax.stop_gradient(innovations).accept()
+        changed = (editing.used != opening.used).any() | (editing.variance != opening.variance).any()
+        changed |= (editing.floor != opening.floor) | (editing.weights is not None and (editing.weights != 1).any())
+        first = under(opening)
+        return jax.lax.cond(in_any_run(changed), lambda: under(editing), lambda: first)
+
+    return jax.lax.platform_dependent(cpu=if_changed, default=lambda: under(editing))
 
 
 def _beyond_limit(

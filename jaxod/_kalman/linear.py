@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxod._kalman.smoothing import Adjoint, adjoint_before_update
-from jaxod._kalman.steps import add_diagonal, correct
+from jaxod._kalman.steps import add_diagonal, correct, whitener
 
 
 class Gaussian(NamedTuple):
@@ -66,7 +66,8 @@ def update(
     design = jnp.where(used[:, None], design, 0.0)
     cross_covariance = design @ covariance
     innovation = jnp.where(used, measurement, 0.0) - design @ mean
-    result = correct(covariance, cross_covariance, _with_noise(cross_covariance @ design.T, noise), innovation, used)
+    inverse = whitener(_with_noise(cross_covariance @ design.T, noise), used)
+    result = correct(covariance, cross_covariance, inverse, innovation, used)
     return Updated(
         Gaussian(mean + result.correction, result.covariance),
         result.log_likelihood,

@@ -147,15 +147,14 @@ def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
 def correct(
     covariance: Float[Array, "states states"],
     cross_covariance: Float[Array, "rows states"],
-    innovation_covariance: Float[Array, "rows rows"],
+    inverse: Float[Array, "rows rows"],
     innovation: Float[Array, " rows"],
     used: Bool[Array, " rows"],
 ) -> Correction:
-    """The measurement update from P, H P and S = H P H' + R. Unused rows change nothing.
+    """The measurement update from P, H P and the `whitener` of S = H P H' + R. Unused rows change nothing.
 
     The covariance loses a Gram matrix, which keeps it symmetric to the last bit.
     """
-    inverse = whitener(innovation_covariance, used)
     cross, white = wide_product(inverse, cross_covariance), inverse @ jnp.where(used, innovation, 0.0)
     chi_square = jnp.sum(white**2)
     log_determinant = jnp.sum(jnp.log(jnp.where(used, jnp.diagonal(inverse), 1.0)))

@@ -20,6 +20,7 @@ _GENERATED = """
     split sqrt square stack sub tanh tile unstack xor
 """
 PLAIN = _VIEWS.union(_GENERATED.split())
+_ALGEBRA = {"cholesky", "dot_general", "optimization_barrier", "triangular_solve"}  # also worth doing only once
 # Those that mean nothing once JAX's transformations are done. A call has the parameter that holds what it calls.
 _IDENTITIES = {"name", "stop_gradient"}
 _CALLS = {
@@ -132,7 +133,7 @@ class _Flattener:
 
         outputs = [Value(name.aval) for name in equation.outvars]
         operation = Operation(kind, functools.partial(_bind, equation), inputs, outputs, parameters)
-        if kind in PLAIN:
+        if kind in PLAIN or kind in _ALGEBRA:
             earlier = self._seen.setdefault((kind, *inputs, *parameters.items()), operation)
             if earlier is not operation:
                 return earlier.outputs
