@@ -19,7 +19,7 @@ _QUICK_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
 
 
 def quick_jit(function: Callable[..., Result]) -> Callable[..., Result]:
-    """Like `equinox.filter_jit`, but with JAX 0.10 it compiles gradients and the smoother in half the time on a CPU.
+    """Like `equinox.filter_jit`, but with JAX 0.10 it takes XLA's older code generator, which compiles sooner on a CPU.
 
     From JAX 0.11.1 on the two are the same. Not for use inside another `jit`.
     """
