@@ -31,6 +31,7 @@ notebooks: $(VENV)/installed-dev
 # The core, on the newest Python of this machine with the newest JAX that pyproject.toml allows.
 NEWEST_PYTHON ?= $(shell .ci/newest-python)
 CORE_TESTS := tests/runtime tests/filter/test_kalman.py tests/sweep/test_cache.py \
+	tests/sweep/test_sweep.py::test_rows_equal_single_runs_without_padding \
 	tests/filter/test_against_textbook.py -k "not (textbook and (phase-sippe or smooth or grad))"
 
 test-newest: $(VENV)-newest/installed

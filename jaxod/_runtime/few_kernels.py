@@ -51,7 +51,7 @@ def few_kernels(function: Callable[..., Result], *stacked: Any) -> Result:
         traced, result = jax.make_jaxpr(function, return_shape=True)(*rows)
     except (TypeError, IndexError):  # a part needs the values of its parameters; any other cause strikes again
         return plain(*stacked)
-    if traced.effects:
+    if traced.effects or traced.jaxpr.is_high:  # JAX must see those, and what it rewrites before lowering
         return plain(*stacked)
 
     # Small constants stay in the function, where the compiler can fold them.

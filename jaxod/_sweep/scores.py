@@ -89,11 +89,13 @@ def solution_and_scores(model: Model, day: ScoredDay) -> tuple[Solution | None, 
 
 def scores_alone(model: Model, day: ScoredDay) -> tuple[Solution | None, Scores]:
     """In a tenth of the memory. Each epoch is judged at once, as in live use, so that little has to outlive it."""
-    return None, few_kernels(lambda: _scores_of_judged_epochs(model, day))
+    solution, variance = few_kernels(lambda: _judged_solution(model, day.arc))
+    return None, reduce_to_scores(solution, day, variance)
 
 
-def _scores_of_judged_epochs(model: Model, day: ScoredDay) -> Scores:
-    arc, configuration = day.arc, configure_for(model, day.arc)
+def _judged_solution(model: Model, arc: Arc) -> tuple[Solution, Float[Array, " epochs"]]:
+    """And the position's variance. Only what the scores read of the solution is right."""
+    configuration = configure_for(model, arc)
 
     def judge(doubts: tuple[Doubt, TagWatch], record: Record, epoch: Epoch) -> tuple[Any, Any]:
         fates = flags(record, epoch)
@@ -106,8 +108,7 @@ def _scores_of_judged_epochs(model: Model, day: ScoredDay) -> Scores:
     records, variance, statuses, tag_doubts = scan_filter(configuration, arc, judge, start)
     # The compiler drops all that the scores do not use, and the zeros for the other states take no memory.
     state = jnp.pad(records.estimates.state, ((0, 0), (0, configuration.layout.size - KINEMATIC)))
-    solution = assemble(model, arc, records.with_estimates(state=state), (statuses, tag_doubts))
-    return reduce_to_scores(solution, day, variance)
+    return assemble(model, arc, records.with_estimates(state=state), (statuses, tag_doubts)), variance
 
 
 def reduce_to_scores(solution: Solution, day: ScoredDay, variance: Float[Array, " epochs"] | None = None) -> Scores:

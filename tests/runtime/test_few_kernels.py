@@ -146,6 +146,19 @@ def test_what_is_passed_through_or_held_stays_so():
     assert jax.jvp(lambda x: holding(x)[0] + jnp.sqrt(holding(x)[1]), (1.0,), (1.0,))[1] == 2
 
 
+def test_functions_that_later_jax_rewrites_before_lowering():
+    def function(x):
+        return (
+            jnp.searchsorted(np.sort(Y), x)
+            + jnp.einsum("i,j->i", x, Y)
+            + jnp.nonzero(x > 0, size=9)[0]
+            + jnp.frexp(x)[1]
+        )
+
+    for transform in (jax.jit, lambda f: jax.jit(lambda x: jax.vmap(f)(x[None]))):
+        assert_allclose(transform(gathered(function))(X), transform(function)(X))
+
+
 def test_a_setting_of_jax_holds_where_it_was_made():
     def draw(seed):
         with jax.threefry_partitionable(False):
