@@ -33,6 +33,14 @@ def test_the_forces_of_that_release_need_no_warning():
     assert jaxod.Navigator.load(STORED / "navigator.npz", model)
 
 
+def test_version_2_of_parameters_and_checkpoints():
+    model = jaxod.make_model(satellite="grace-a", params=STORED.with_name("2") / "parameters.toml")
+    assert model.parameters()["dmc.tau"] == 321.0
+    estimate = jaxod.Navigator.load(STORED.with_name("2") / "navigator.npz", model).predict(60.0)
+    assert estimate.time == np.datetime64("2020-01-01T00:10:30")
+    np.testing.assert_allclose(estimate.position_fixed, [-2421190.292, 1799491.397, -6135614.861], rtol=0, atol=0.01)
+
+
 @pytest.mark.parametrize("kind", ["run", "sweep"])
 def test_results_give_a_report(command, tmp_path, kind):
     folder = shutil.copytree(STORED / kind, tmp_path / kind)
