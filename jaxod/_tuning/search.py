@@ -89,16 +89,11 @@ class Search:
         self.pool.change(functools.partial(refilter, self.with_values(values)))
         self._known = {}
 
-    def _loss(
-        self, coordinates: Vector, arcs: Sequence[int] | None = None, touched_only: bool = False
-    ) -> tuple[float, Vector]:
-        """With `touched_only`, the gradient is zero for what the data do not touch."""
+    def _loss(self, coordinates: Vector, arcs: Sequence[int] | None = None) -> tuple[float, Vector]:
         values, slope = self.space.values(coordinates)
         (gradient, score), (penalty, pull) = self.evaluate(values, arcs), self.space.penalty(values)
         whole = 1.0 if arcs is None else self.arcs / len(arcs)
-        return whole * float(score.loss[0]) + penalty, (whole * gradient + pull) * slope * (
-            (gradient != 0) | (not touched_only)
-        )
+        return whole * float(score.loss[0]) + penalty, (whole * gradient + pull) * slope
 
     def _descend(self, start: Vector) -> Descent:
         def on_step(value: float) -> None:
@@ -129,4 +124,9 @@ class Search:
 
     @functools.cached_property
     def _quasi_newton(self) -> QuasiNewton:
-        return QuasiNewton(lambda at: self._loss(at, touched_only=True)[1], self.space.box, self.space.names.spans)
+        """It does not probe what the data do not touch."""
+
+        def gradient_at(coordinates: Vector) -> Vector:
+            return self._loss(coordinates)[1] * (self.evaluate(self.space.values(coordinates)[0])[0] != 0)
+
+        return QuasiNewton(gradient_at, self.space.box, self.space.names.spans)
